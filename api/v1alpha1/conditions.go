@@ -1,0 +1,61 @@
+package v1alpha1
+
+// Condition types.
+const (
+	// ConditionReady is true when this generation is planned, every declared
+	// class is admitted, and every selected, ready node has programmed it.
+	ConditionReady = "Ready"
+	// ConditionReconciling is present while Ready is expected without help.
+	ConditionReconciling = "Reconciling"
+	// ConditionStalled is present while Ready needs a person.
+	ConditionStalled = "Stalled"
+	// ConditionProgrammed is true when the kernel was read back and matches.
+	ConditionProgrammed = "Programmed"
+	// ConditionObjectivesMet is true when the plan meets every objective.
+	ConditionObjectivesMet = "ObjectivesMet"
+	// ConditionModelValid is true when there is no known reason for doubt.
+	ConditionModelValid = "ModelValid"
+)
+
+// Reasons for a condition that is as it should be, or does not apply.
+const (
+	ReasonPlanned         = "Planned"
+	ReasonProgrammed      = "Programmed"
+	ReasonAdmitted        = "Admitted"
+	ReasonMet             = "Met"
+	ReasonNoDoubt         = "NoDoubt"
+	ReasonPlanMode        = "PlanMode"
+	ReasonNoNodesSelected = "NoNodesSelected"
+	ReasonNotOnALink      = "NotOnALink"
+)
+
+// Reasons for Reconciling.
+const (
+	ReasonAwaitingNodes     = "AwaitingNodes"
+	ReasonAwaitingPlan      = "AwaitingPlan"
+	ReasonInterfaceNotFound = "InterfaceNotFound"
+	ReasonProgrammingFailed = "ProgrammingFailed"
+)
+
+// Reasons for Stalled.
+const (
+	ReasonInfeasible        = "Infeasible"
+	ReasonClassNotFound     = "ClassNotFound"
+	ReasonInvalidSpec       = "InvalidSpec"
+	ReasonInterfaceConflict = "InterfaceConflict"
+	ReasonUnsupported       = "Unsupported"
+)
+
+// Further reasons why ObjectivesMet is not true.
+const (
+	ReasonOverloaded    = "Overloaded"
+	ReasonNotProgrammed = "NotProgrammed"
+)
+
+// Reasons why ModelValid is false.
+const (
+	ReasonAwaitingMeasurement = "AwaitingMeasurement"
+	ReasonBeyondHorizon       = "BeyondHorizon"
+	ReasonBelowResolution     = "BelowResolution"
+	ReasonTooFewSamples       = "TooFewSamples"
+)

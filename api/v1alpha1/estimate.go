@@ -1,0 +1,56 @@
+package v1alpha1
+
+// Regime is the most probable way for a class to miss its objective.
+//
+// +kubebuilder:validation:MaxLength=32
+type Regime string
+
+const (
+	// RegimeEmptyBuffer means that the class misses while no neighbour queues.
+	RegimeEmptyBuffer Regime = "EmptyBuffer"
+	// RegimeFullLink means that it misses while a neighbour takes all it may.
+	RegimeFullLink Regime = "FullLink"
+)
+
+// Estimate is the chance of missing an objective, according to the model.
+type Estimate struct {
+	// probability is the estimated share of bytes that miss, exp(-exponent).
+	// Every decision rests on it.
+	Probability float64 `json:"probability"`
+
+	// optimistic is a lower bound on that share for a queue alone on its link,
+	// and only an indication on a shared one.
+	Optimistic float64 `json:"optimistic"`
+
+	// exponent is -ln(probability), capped at 1e6.
+	Exponent float64 `json:"exponent"`
+
+	// timescale is how long the most probable miss takes to build up.
+	// +optional
+	Timescale Duration `json:"timescale,omitempty"`
+
+	// regime is EmptyBuffer if that miss happens while no neighbour queues, and
+	// FullLink if a neighbour takes all that it may.
+	// +optional
+	Regime Regime `json:"regime,omitempty"`
+}
+
+// DelayEstimate is the estimate for a delay objective.
+type DelayEstimate struct {
+	Estimate `json:",inline"`
+
+	// achieved is the delay that holds at the objective's probability. It is
+	// left out if no delay does.
+	// +optional
+	Achieved Duration `json:"achieved,omitempty"`
+}
+
+// BacklogEstimate is the estimate for a backlog objective.
+type BacklogEstimate struct {
+	Estimate `json:",inline"`
+
+	// achieved is the backlog, in bytes, that holds at the objective's
+	// probability. It is left out if no backlog does.
+	// +optional
+	Achieved Size `json:"achieved,omitempty"`
+}

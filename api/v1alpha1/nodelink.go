@@ -1,0 +1,203 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// The fields by which NodeLinks can be selected.
+const (
+	NodeLinkNodeField = "spec.nodeName"
+	NodeLinkLinkField = "spec.link"
+)
+
+// NodeLink is one SharedLink on one node. The manager writes its spec and the
+// node's agent its status. It is never written by hand.
+//
+// +kubebuilder:object:root=true
+// +kubebuilder:subresource:status
+// +kubebuilder:resource:scope=Cluster,categories=tailbound
+// +kubebuilder:selectablefield:JSONPath=`.spec.nodeName`
+// +kubebuilder:selectablefield:JSONPath=`.spec.link`
+// +kubebuilder:printcolumn:name="Link",type=string,JSONPath=`.spec.link`
+// +kubebuilder:printcolumn:name="Node",type=string,JSONPath=`.spec.nodeName`
+// +kubebuilder:printcolumn:name="Interface",type=string,JSONPath=`.status.interface`
+// +kubebuilder:printcolumn:name="Programmed",type=string,JSONPath=`.status.conditions[?(@.type=="Programmed")].status`
+// +kubebuilder:printcolumn:name="Reason",type=string,JSONPath=`.status.conditions[?(@.type=="Programmed")].reason`
+// +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+type NodeLink struct {
+	metav1.TypeMeta   `json:",inline"`
+	metav1.ObjectMeta `json:"metadata,omitempty"`
+
+	// spec is the plan for this node.
+	Spec NodeLinkSpec `json:"spec"`
+
+	// status is what the node's kernel accepted.
+	// +kubebuilder:default={}
+	// +optional
+	Status NodeLinkStatus `json:"status,omitzero"`
+}
+
+// NodeLinkSpec is all that an agent needs to program one interface.
+type NodeLinkSpec struct {
+	// nodeName is the node whose agent programs this link.
+	// +kubebuilder:validation:MaxLength=253
+	NodeName string `json:"nodeName"`
+
+	// link is the SharedLink that this was planned from.
+	// +kubebuilder:validation:MaxLength=253
+	Link string `json:"link"`
+
+	// linkGeneration is the generation of that SharedLink.
+	LinkGeneration int64 `json:"linkGeneration"`
+
+	// interface is the one to shape. If unset, it is that of the default route.
+	// +optional
+	Interface InterfaceName `json:"interface,omitempty"`
+
+	// capacity is the link's rate in bits per second.
+	Capacity Rate `json:"capacity"`
+
+	// packetSize is the largest packet sent whole, in bytes.
+	PacketSize Size `json:"packetSize"`
+
+	// unclassified is the queue of the node's own unclassified traffic, and
+	// also that of its pods': there are two, alike.
+	Unclassified QueueParameters `json:"unclassified"`
+
+	// queues hold the classes' traffic.
+	// +kubebuilder:validation:MaxItems=32
+	// +listType=map
+	// +listMapKey=name
+	// +optional
+	Queues []Queue `json:"queues,omitempty"`
+
+	// classes are the match rules, in order.
+	// +kubebuilder:validation:MaxItems=32
+	// +listType=map
+	// +listMapKey=name
+	// +optional
+	Classes []ClassRules `json:"classes,omitempty"`
+}
+
+// Queue is one queue of a link.
+type Queue struct {
+	// name is that of the class, or "(common)" for the one that FIFO shares.
+	// +kubebuilder:validation:MaxLength=253
+	Name string `json:"name"`
+
+	QueueParameters `json:",inline"`
+}
+
+// QueueParameters say how a queue is served.
+type QueueParameters struct {
+	// rank orders the queues strictly: 0 to 5 are for admitted classes, 6 for
+	// refused ones, and 7 for elastic and unclassified traffic.
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=7
+	Rank int32 `json:"rank"`
+
+	// weight is the queue's share of its rank.
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:ExclusiveMinimum=true
+	// +kubebuilder:validation:Maximum=1
+	Weight float64 `json:"weight"`
+
+	// minRate is served before any rank, in bits per second.
+	// +optional
+	MinRate Rate `json:"minRate,omitempty"`
+
+	// limit caps the queue in bits per second. If unset, the capacity does.
+	// +optional
+	Limit Rate `json:"limit,omitempty"`
+
+	// buffer is the most that the queue holds, in bytes.
+	Buffer Size `json:"buffer"`
+}
+
+// ClassRules send one class's packets to a queue.
+type ClassRules struct {
+	// name is that of the TrafficClass.
+	// +kubebuilder:validation:MaxLength=253
+	Name string `json:"name"`
+
+	// queue names the entry of queues that takes the packets.
+	// +kubebuilder:validation:MaxLength=253
+	Queue string `json:"queue"`
+
+	// match is the TrafficClass's.
+	// +kubebuilder:validation:MaxItems=16
+	// +listType=atomic
+	// +optional
+	Match []Match `json:"match,omitempty"`
+
+	// markDSCP is the TrafficClass's.
+	// +optional
+	MarkDSCP *DSCP `json:"markDSCP,omitempty"`
+}
+
+// NodeLinkStatus is written only by the node's agent.
+type NodeLinkStatus struct {
+	// observedGeneration is the generation that the conditions describe.
+	// It starts at -1, so that a new object does not read as healthy.
+	// +kubebuilder:default=-1
+	// +optional
+	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
+
+	// appliedGeneration is the last generation that the kernel accepted.
+	// +optional
+	AppliedGeneration int64 `json:"appliedGeneration,omitempty"`
+
+	// appliedLinkGeneration is spec.linkGeneration as of that generation.
+	// +optional
+	AppliedLinkGeneration int64 `json:"appliedLinkGeneration,omitempty"`
+
+	// interface is the one that this link holds.
+	// +kubebuilder:validation:MaxLength=15
+	// +optional
+	Interface string `json:"interface,omitempty"`
+
+	// mtu is that interface's, in bytes. The manager plans for frames this large.
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=2147483647
+	// +optional
+	MTU int32 `json:"mtu,omitempty"`
+
+	// classes has what the agent knows of each class.
+	// +kubebuilder:validation:MaxItems=32
+	// +listType=map
+	// +listMapKey=name
+	// +optional
+	Classes []NodeClassStatus `json:"classes,omitempty"`
+
+	// conditions are Ready and Programmed, and, while they are true,
+	// Reconciling and Stalled.
+	// +kubebuilder:validation:MaxItems=16
+	// +listType=map
+	// +listMapKey=type
+	// +optional
+	Conditions []metav1.Condition `json:"conditions,omitempty"`
+}
+
+// NodeClassStatus describes one class on one node.
+type NodeClassStatus struct {
+	// name is that of the TrafficClass.
+	// +kubebuilder:validation:MaxLength=253
+	Name string `json:"name"`
+
+	// handle is the HTB class that takes its packets, as "tc class show" prints it.
+	// +kubebuilder:validation:MaxLength=9
+	Handle string `json:"handle"`
+
+	// skippedPods counts the hostNetwork pods that its selectors match. They
+	// share the node's address, so they cannot join.
+	// +optional
+	SkippedPods int32 `json:"skippedPods,omitempty"`
+}
+
+// NodeLinkList is a list of NodeLink objects.
+//
+// +kubebuilder:object:root=true
+type NodeLinkList struct {
+	metav1.TypeMeta `json:",inline"`
+	metav1.ListMeta `json:"metadata,omitempty"`
+
+	Items []NodeLink `json:"items"`
+}

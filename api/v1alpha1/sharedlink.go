@@ -1,0 +1,181 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// SharedLink is a capacity and the classes that share it. With nodes, each
+// selected node has one such link of its own. Without, it is a switch uplink or
+// a WAN line that is planned but not programmed.
+//
+// +kubebuilder:object:root=true
+// +kubebuilder:subresource:status
+// +kubebuilder:resource:scope=Cluster,categories=tailbound
+// +kubebuilder:printcolumn:name="Capacity",type=string,JSONPath=`.spec.capacity`
+// +kubebuilder:printcolumn:name="Required",type=string,JSONPath=`.status.requiredCapacity`
+// +kubebuilder:printcolumn:name="Load",type=number,JSONPath=`.status.load`
+// +kubebuilder:printcolumn:name="Discipline",type=string,JSONPath=`.status.discipline`,priority=1
+// +kubebuilder:printcolumn:name="Mode",type=string,JSONPath=`.spec.mode`
+// +kubebuilder:printcolumn:name="Nodes",type=integer,JSONPath=`.status.nodes.selected`
+// +kubebuilder:printcolumn:name="Programmed",type=integer,JSONPath=`.status.nodes.programmed`
+// +kubebuilder:printcolumn:name="Met",type=string,JSONPath=`.status.conditions[?(@.type=="ObjectivesMet")].status`
+// +kubebuilder:printcolumn:name="Ready",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].status`
+// +kubebuilder:printcolumn:name="Reason",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].reason`
+// +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+type SharedLink struct {
+	metav1.TypeMeta   `json:",inline"`
+	metav1.ObjectMeta `json:"metadata,omitempty"`
+
+	// spec gives the capacity, the classes and the nodes.
+	Spec SharedLinkSpec `json:"spec"`
+
+	// status is the plan, and how far the nodes have programmed it.
+	// +kubebuilder:default={}
+	// +optional
+	Status SharedLinkStatus `json:"status,omitzero"`
+}
+
+// Discipline is how a link chooses the next packet.
+//
+// +kubebuilder:validation:Enum=FIFO;Priority;GPS
+type Discipline string
+
+const (
+	// DisciplineFIFO serves all classes from one queue.
+	DisciplineFIFO Discipline = "FIFO"
+	// DisciplinePriority serves ranks in strict order, and a rank by weight.
+	DisciplinePriority Discipline = "Priority"
+	// DisciplineGPS shares the link by weight (generalized processor sharing).
+	DisciplineGPS Discipline = "GPS"
+)
+
+// Mode is how far a link's plan is acted on.
+//
+// +kubebuilder:validation:Enum=Plan;Enforce
+type Mode string
+
+const (
+	// ModePlan writes status and touches no node.
+	ModePlan Mode = "Plan"
+	// ModeEnforce also programs the selected nodes.
+	ModeEnforce Mode = "Enforce"
+)
+
+// InterfaceName is the name of a Linux network interface.
+//
+// +kubebuilder:validation:MaxLength=15
+// +kubebuilder:validation:XValidation:rule="self.matches('^[!-.0-9;-~]+$')",message="must be the name of an interface, such as eth0, with no space, slash or colon"
+type InterfaceName string
+
+// SharedLinkSpec is what the user declares about a link.
+//
+// +kubebuilder:validation:XValidation:rule="self.mode == 'Plan' || has(self.nodeSelector)",fieldPath=".nodeSelector",reason="FieldValueRequired",message="Enforce needs a nodeSelector: write nodeSelector: {} for every node"
+// +kubebuilder:validation:XValidation:rule="self.mode == 'Plan' || self.defaultShare > 0.0",fieldPath=".defaultShare",message="0 would starve the node's own traffic, and is for Plan mode only: use 0.05"
+// +kubebuilder:validation:XValidation:rule="self.mode == 'Plan' || !has(self.packetSize) || (type(self.packetSize) == string ? self.packetSize.matches('[1-9]') : self.packetSize > 0)",fieldPath=".packetSize",message="0 is an ideal fluid link, and is for Plan mode only: leave packetSize out"
+type SharedLinkSpec struct {
+	// capacity is the link's rate in bits per second: "10G" is 10 Gbit/s. It
+	// counts Ethernet frames without their checksum, preamble and gap, so leave
+	// a few percent of a physical line's speed unused.
+	// +kubebuilder:validation:XValidation:rule="type(self) == string ? self.matches('[1-9]') : self > 0",message="must be above zero, such as 10G"
+	Capacity Rate `json:"capacity"`
+
+	// discipline is FIFO (one queue), Priority (strict ranks) or GPS (weights).
+	// +kubebuilder:default=GPS
+	// +optional
+	Discipline Discipline `json:"discipline,omitempty"`
+
+	// mode is Plan, which touches no node, or Enforce, which shapes the traffic
+	// that leaves the selected nodes.
+	// +kubebuilder:default=Plan
+	// +optional
+	Mode Mode `json:"mode,omitempty"`
+
+	// nodeSelector selects the nodes that each have this link; {} is every
+	// node. Enforce needs it.
+	// +optional
+	NodeSelector *LabelSelector `json:"nodeSelector,omitempty"`
+
+	// interface is the one to shape, such as "eth0". It can have only one link.
+	// If unset, it is that of the node's default route.
+	// +optional
+	Interface InterfaceName `json:"interface,omitempty"`
+
+	// defaultShare is the share of the capacity reserved for unclassified
+	// traffic: half for the node's own, half for pods'. 0 is for Plan mode only.
+	// +kubebuilder:default=0.05
+	// +kubebuilder:validation:XValidation:rule="self >= 0.0 && self < 1.0",message="must be a share from 0 to below 1: write 0.05 for 5%"
+	// +optional
+	DefaultShare *float64 `json:"defaultShare,omitempty"`
+
+	// packetSize is the largest packet sent whole, in bytes, up to 128Ki; larger
+	// offloaded packets are split. If unset, it is 3200 below 5G and 68130 from
+	// there up. A node raises it to one frame. 0 is an ideal fluid link with no
+	// packet latency, for Plan mode only.
+	// +optional
+	PacketSize Size `json:"packetSize,omitempty"`
+
+	// classes share the link, and are matched and admitted in this order.
+	// +kubebuilder:validation:MaxItems=32
+	// +listType=map
+	// +listMapKey=name
+	// +optional
+	Classes []LinkClass `json:"classes,omitempty"`
+}
+
+// LinkClass puts a TrafficClass on a link.
+type LinkClass struct {
+	// name is that of a TrafficClass.
+	// +kubebuilder:validation:MaxLength=253
+	// +kubebuilder:validation:Pattern=`^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$`
+	Name string `json:"name"`
+
+	// count multiplies the class's traffic on this link, as that many
+	// independent copies: on an uplink, the number of nodes behind it.
+	// +kubebuilder:default=1
+	// +kubebuilder:validation:Minimum=1
+	// +kubebuilder:validation:Maximum=1000000000
+	// +optional
+	Count int32 `json:"count,omitempty"`
+
+	// weight is the class's share of its rank, relative to the others' weights.
+	// Give it to all classes of a rank or to none; elastic ones may go without.
+	// If unset, it is planned. FIFO has no use for it.
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:ExclusiveMinimum=true
+	// +kubebuilder:validation:Maximum=1000000000000
+	// +optional
+	Weight *float64 `json:"weight,omitempty"`
+
+	// priority names the class's rank: low goes first, and a link has at most
+	// six. Give it to all classes or to none; elastic ones may go without. If
+	// unset, it is planned. Only the Priority discipline has a use for it.
+	// +kubebuilder:validation:Minimum=-2147483648
+	// +kubebuilder:validation:Maximum=2147483647
+	// +optional
+	Priority *int32 `json:"priority,omitempty"`
+
+	// minRate reserves a rate for an elastic class before all else, in bits per
+	// second. If unset, the class has only what the others leave.
+	// +optional
+	MinRate Rate `json:"minRate,omitempty"`
+
+	// limit caps the class in bits per second, even on an idle link: "200M" is
+	// 200 Mbit/s. If unset, the class may borrow up to the link's capacity.
+	// +kubebuilder:validation:XValidation:rule="type(self) == string ? self.matches('[1-9]') : self > 0",message="must be above zero: leave it out for no limit"
+	// +optional
+	Limit Rate `json:"limit,omitempty"`
+
+	// isolate plans the class as if every neighbour flooded, each up to its
+	// limit. That costs capacity. If unset, neighbours are taken to keep to
+	// their models.
+	// +optional
+	Isolate bool `json:"isolate,omitempty"`
+}
+
+// SharedLinkList is a list of SharedLink objects.
+//
+// +kubebuilder:object:root=true
+type SharedLinkList struct {
+	metav1.TypeMeta `json:",inline"`
+	metav1.ListMeta `json:"metadata,omitempty"`
+
+	Items []SharedLink `json:"items"`
+}

@@ -1,0 +1,151 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// SharedLinkStatus is written by the manager. Figures have four significant digits.
+type SharedLinkStatus struct {
+	// observedGeneration is the generation that this status describes.
+	// It starts at -1, so that a new object does not read as healthy.
+	// +kubebuilder:default=-1
+	// +optional
+	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
+
+	// discipline is the one that was planned.
+	// +optional
+	Discipline Discipline `json:"discipline,omitempty"`
+
+	// load is the classes' declared mean rate as a share of the capacity.
+	// +optional
+	Load *float64 `json:"load,omitempty"`
+
+	// requiredCapacity is the least capacity, in bits per second, at which every
+	// objective is met. It is left out if none would do, or none is needed.
+	// +optional
+	RequiredCapacity Rate `json:"requiredCapacity,omitempty"`
+
+	// nodes counts the nodes that enforce the link.
+	// +optional
+	Nodes *NodeSummary `json:"nodes,omitempty"`
+
+	// classes has each class's result: with nodes, its worst among them.
+	// +kubebuilder:validation:MaxItems=32
+	// +listType=map
+	// +listMapKey=name
+	// +optional
+	Classes []ClassResult `json:"classes,omitempty"`
+
+	// conditions are Ready, Programmed, ObjectivesMet and ModelValid, and,
+	// while they are true, Reconciling and Stalled.
+	// +kubebuilder:validation:MaxItems=16
+	// +listType=map
+	// +listMapKey=type
+	// +optional
+	Conditions []metav1.Condition `json:"conditions,omitempty"`
+}
+
+// NodeSummary counts a link's nodes.
+type NodeSummary struct {
+	// selected is how many nodes the nodeSelector matches.
+	Selected int32 `json:"selected"`
+
+	// programmed is how many of them have read the current plan back from
+	// their kernel.
+	Programmed int32 `json:"programmed"`
+
+	// worst is the node to look at first: one that failed to program the link,
+	// or else has yet to, or else has the worst figures. It is left out when
+	// all are alike.
+	// +kubebuilder:validation:MaxLength=253
+	// +optional
+	Worst string `json:"worst,omitempty"`
+}
+
+// Source is where a class's traffic model came from.
+//
+// +kubebuilder:validation:MaxLength=32
+type Source string
+
+const (
+	// SourceDeclared is a class whose spec has traffic, or says elastic.
+	SourceDeclared Source = "Declared"
+	// SourceMeasured is a class that leaves its traffic to measurement.
+	SourceMeasured Source = "Measured"
+)
+
+// ClassResult is what a link's plan gives one class.
+type ClassResult struct {
+	// name is that of the TrafficClass.
+	// +kubebuilder:validation:MaxLength=253
+	Name string `json:"name"`
+
+	// observedGeneration is the generation of the TrafficClass that was planned.
+	// +optional
+	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
+
+	// admitted is whether the link takes on the class's objective. A refused
+	// class is served after the admitted ones, unless its weight or priority
+	// was given. Its delay and backlog are what it would have had if admitted.
+	Admitted bool `json:"admitted"`
+
+	// isolated is whether the objective holds even if every neighbour floods.
+	Isolated bool `json:"isolated"`
+
+	// source is Declared, or Measured for a class that declares no traffic.
+	Source Source `json:"source"`
+
+	// weight is the class's share of its rank, from 0 to 1.
+	// +optional
+	Weight float64 `json:"weight,omitempty"`
+
+	// priority is the class's rank under Priority, as given or as planned.
+	// +optional
+	Priority *int32 `json:"priority,omitempty"`
+
+	// guaranteedRate is what the class gets, in bits per second, even if every
+	// neighbour floods.
+	// +optional
+	GuaranteedRate Rate `json:"guaranteedRate,omitempty"`
+
+	// buffer is the size of the class's queue in bytes.
+	// +optional
+	Buffer Size `json:"buffer,omitempty"`
+
+	// delay is the estimate for the delay objective.
+	// +optional
+	Delay *DelayEstimate `json:"delay,omitempty"`
+
+	// backlog is the estimate for the backlog objective.
+	// +optional
+	Backlog *BacklogEstimate `json:"backlog,omitempty"`
+
+	// reason is why the class does not get what it needs: Infeasible,
+	// Overloaded or AwaitingMeasurement. It is left out when all is well.
+	// +kubebuilder:validation:MaxLength=64
+	// +optional
+	Reason string `json:"reason,omitempty"`
+
+	// message gives the shortfall, and what would mend it.
+	// +kubebuilder:validation:MaxLength=2048
+	// +optional
+	Message string `json:"message,omitempty"`
+
+	// doubt is a reason not to trust the class's figures.
+	// +optional
+	Doubt *Doubt `json:"doubt,omitempty"`
+
+	// skippedPods counts the hostNetwork pods that the class's selectors match
+	// on the link's nodes. They share the node's address, so they cannot join.
+	// +optional
+	SkippedPods int32 `json:"skippedPods,omitempty"`
+}
+
+// Doubt is a reason not to trust a model.
+type Doubt struct {
+	// reason is one of the ModelValid condition's.
+	// +kubebuilder:validation:MaxLength=64
+	Reason string `json:"reason"`
+
+	// message says what is doubtful, and what would settle it.
+	// +kubebuilder:validation:MaxLength=2048
+	Message string `json:"message"`
+}
