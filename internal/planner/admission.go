@@ -1,0 +1,109 @@
+package planner
+
+import (
+	"math"
+	"slices"
+
+	"github.com/tailbound/tailbound/internal/search"
+	"github.com/tailbound/tailbound/internal/units"
+)
+
+// An outcome is the result of admission at one capacity.
+type outcome struct {
+	*layout
+	// counts marks the classes whose needs the layout meets.
+	counts []bool
+	// trials has, for each refused class, the layout that would have admitted it.
+	trials map[int]*layout
+	// everyone is the least score with every class counted.
+	everyone score
+}
+
+func (p *problem) everyClass() []bool { return slices.Repeat([]bool{true}, len(p.classes)) }
+
+// admit goes down the list, and admits each class if it and all admitted before
+// it then meet their objectives. Cross traffic is always in, and is kept stable
+// if it would be stable without any of them.
+func (p *problem) admit(capacity units.Rate) outcome {
+	o := outcome{counts: p.everyClass(), trials: map[int]*layout{}}
+	o.layout = p.arrange(capacity, o.counts, false)
+	if o.everyone, _ = o.worst(); o.everyone >= 0 {
+		return o
+	}
+
+	for i, class := range p.classes {
+		o.counts[i] = class.Objective == nil || class.Traffic == nil
+	}
+	o.layout = p.arrange(capacity, o.counts, false)
+	for i, class := range p.classes {
+		if class.Traffic != nil && class.Objective == nil {
+			o.counts[i] = o.view(o.laneOf[i], false).Stable()
+		}
+	}
+	for i, class := range p.classes {
+		if class.Objective == nil || class.Traffic == nil {
+			continue
+		}
+		o.counts[i] = true
+		if trial := p.arrange(capacity, o.counts, false); trial.feasible() {
+			o.layout = trial
+		} else {
+			o.counts[i], o.trials[i] = false, trial
+		}
+	}
+	return o
+}
+
+// The capacities that are searched.
+var (
+	leastCapacity = units.BitsPerSecond(1)
+	mostCapacity  = units.BitsPerSecond(1e18)
+)
+
+func (p *problem) addSufficientCapacity(allocation *Allocation, at outcome) {
+	if p.minRates == 0 && !slices.ContainsFunc(p.classes, func(c Class) bool { return c.Traffic != nil }) {
+		return
+	}
+	counts, known := p.everyClass(), &at.everyone
+	if at.everyone < 0 && !p.arrange(mostCapacity, counts, false).feasible() {
+		counts, known = p.admit(mostCapacity).counts, nil
+		for i := range counts {
+			allocation.Classes[i].Hopeless = !counts[i] && allocation.Classes[i].Verdict != Admitted
+		}
+	}
+	allocation.Sufficient = p.leastCapacity(counts, known)
+}
+
+// leastCapacity returns the least capacity at which the classes that count get
+// what they need. Only capacities of four digits are tried, each from a cold
+// start, so planning again at the result is certain to succeed.
+func (p *problem) leastCapacity(counts []bool, atDeclared *score) units.Rate {
+	round := func(capacity float64) units.Rate {
+		return units.BitsPerSecond(units.RoundUp(units.Rate(capacity).Bits()))
+	}
+	scores := map[units.Rate]score{}
+	if atDeclared != nil {
+		scores[p.link.Capacity] = *atDeclared
+	}
+	// Nothing below the reservations and the cross traffic can do.
+	floor := p.minRates
+	for i, class := range p.classes {
+		if counts[i] && class.Traffic != nil && class.Objective == nil {
+			floor += class.Traffic.Mean()
+		}
+	}
+	floor = max(floor/units.Rate(1-p.link.DefaultShare), leastCapacity)
+
+	least := search.Least(func(capacity float64) float64 {
+		rounded := round(capacity)
+		if _, known := scores[rounded]; !known {
+			scores[rounded], _ = p.arrange(rounded, counts, false).worst()
+		}
+		// An exponent grows about as the square of the spare capacity.
+		return math.Expm1(scores[rounded] / 2)
+	}, search.Range{Min: float64(floor), Guess: float64(p.link.Capacity), Max: float64(mostCapacity), Tolerance: 1e-4})
+	if math.IsInf(least, 1) {
+		return 0
+	}
+	return round(least)
+}

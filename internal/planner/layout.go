@@ -1,0 +1,189 @@
+package planner
+
+import (
+	"math"
+
+	"github.com/tailbound/tailbound/internal/queue"
+	"github.com/tailbound/tailbound/internal/traffic"
+	"github.com/tailbound/tailbound/internal/units"
+)
+
+// unclassifiedQueues is one for the node's own traffic and one for its pods'.
+const unclassifiedQueues = 2
+
+// A layout is a set of queues with their ranks and weights, at one capacity.
+type layout struct {
+	*problem
+	capacity units.Rate
+	// lanes ends with the unclassified ones.
+	lanes []*lane
+	// laneOf has each class's lane.
+	laneOf []*lane
+}
+
+// A lane is one queue of a layout.
+type lane struct {
+	classes []int
+	// traffic is nil for a lane that may take all it is offered.
+	traffic        *traffic.Model
+	minRate, limit units.Rate
+	common         bool
+	rank           int
+	// weight is the lane's share of its rank; givenWeight is the user's, or zero.
+	weight, givenWeight float64
+	goals               []*goal
+	// keepStable marks cross traffic that must be served faster than it sends.
+	keepStable bool
+
+	// peers are the other lanes of the same or a higher rank, in the order of
+	// the neighbours of the two views.
+	peers           []*lane
+	modelled, flood *queue.Queue
+}
+
+// newLayout puts the classes in lanes. Only the needs of those that count are
+// heeded; the others with an objective go to the refused rank unless pinned.
+// Ranks and weights that are left to the planner are not chosen yet.
+func (p *problem) newLayout(capacity units.Rate, counts []bool) *layout {
+	l := &layout{problem: p, capacity: capacity, laneOf: make([]*lane, len(p.classes))}
+	var common *lane
+	for i, class := range p.classes {
+		rank := p.homeRank(class)
+		admitted := class.Elastic || class.Traffic != nil && (class.Objective == nil || counts[i])
+		if !admitted && !p.pinned(class) {
+			rank = RefusedRank
+		}
+		shares := p.link.Discipline == FIFO && rank == commonRank
+		ln := common
+		if shares && common != nil {
+			common.traffic = merge(common.traffic, class.Traffic)
+		} else {
+			ln = &lane{traffic: class.Traffic, minRate: class.MinRate, limit: class.Limit, common: shares, rank: rank, weight: 1, givenWeight: class.Weight}
+			l.lanes = append(l.lanes, ln)
+		}
+		if shares {
+			common = ln
+		}
+		ln.classes = append(ln.classes, i)
+		l.laneOf[i] = ln
+		if counts[i] && class.Traffic != nil {
+			ln.goals = append(ln.goals, goalsOf(i, class)...)
+			ln.keepStable = ln.keepStable || class.Objective == nil
+		}
+	}
+	for range unclassifiedQueues {
+		reserved := capacity * units.Rate(p.link.DefaultShare/unclassifiedQueues)
+		l.lanes = append(l.lanes, &lane{minRate: reserved, rank: LastRank})
+	}
+	return l
+}
+
+func merge(a, b *traffic.Model) *traffic.Model {
+	if a == nil || b == nil {
+		return nil
+	}
+	return new(traffic.Sum(*a, *b))
+}
+
+// arrange returns the layout with the best ranks and weights that it can find.
+// With generous set, cross traffic's weight alone covers its mean rate.
+func (p *problem) arrange(capacity units.Rate, counts []bool, generous bool) *layout {
+	l := p.newLayout(capacity, counts)
+	if p.link.Discipline == Priority && len(p.priorities) == 0 {
+		l.chooseRanks()
+	}
+	for _, ln := range l.lanes {
+		l.connect(ln)
+	}
+	for rank := range LastRank + 1 {
+		l.chooseWeights(rank, generous)
+	}
+	return l
+}
+
+// connect makes a lane's views of the link from the present ranks.
+func (l *layout) connect(ln *lane) {
+	ln.peers = ln.peers[:0]
+	for _, other := range l.lanes {
+		// A lane that reserves all of its limit takes none of what is shared.
+		if other != ln && other.rank <= ln.rank && (other.limit == 0 || other.limit > other.minRate) {
+			ln.peers = append(ln.peers, other)
+		}
+	}
+	ln.modelled, ln.flood = nil, nil
+}
+
+// view returns the link as the lane sees it under the present weights, with the
+// other classes either keeping to their models or flooding.
+func (l *layout) view(ln *lane, flooding bool) *queue.Queue {
+	cached := &ln.modelled
+	if flooding {
+		cached = &ln.flood
+	}
+	if *cached == nil {
+		*cached = l.newView(ln, flooding)
+	}
+	q := *cached
+	for i, peer := range ln.peers {
+		q.Neighbours[i].Weight = peer.weight / ln.weight
+		if peer.limit > 0 { // it may catch up on what it waited for its turn
+			q.Neighbours[i].Burst = l.link.LimitBurst + l.round(peer).At(l.capacity)
+		}
+	}
+	return q
+}
+
+func (l *layout) newView(ln *lane, flooding bool) *queue.Queue {
+	q := &queue.Queue{
+		Rate: l.shared(l.capacity), Traffic: ln.traffic, Limit: ln.limit,
+		Neighbours: make([]queue.Neighbour, len(ln.peers)),
+	}
+	if flooding && len(ln.classes) > 1 {
+		q.Traffic = nil
+	}
+	for i, peer := range ln.peers {
+		q.Neighbours[i] = queue.Neighbour{Higher: peer.rank < ln.rank, Limit: max(0, peer.limit-peer.minRate)}
+		if !flooding {
+			q.Neighbours[i].Traffic = peer.traffic
+		}
+	}
+	return q
+}
+
+// round returns what may be sent between two turns of a lane: the packet on the
+// wire, and a quantum from each other lane of its rank. The least quantum is one
+// packet.
+func (l *layout) round(ln *lane) units.Bytes {
+	least, others := ln.weight, 0.0
+	for _, other := range l.lanes {
+		if other != ln && other.rank == ln.rank {
+			least, others = min(least, other.weight), others+other.weight
+		}
+	}
+	return l.link.Packet * units.Bytes(1+others/least)
+}
+
+// latency returns how much longer a packet of the lane can wait on the real link
+// than on a fluid one: a round, and a packet and a burst from each reserved rate.
+func (l *layout) latency(ln *lane) units.Seconds {
+	if l.link.Packet == 0 {
+		return 0
+	}
+	shared := l.shared(l.capacity)
+	if shared == 0 {
+		return units.Seconds(math.Inf(1))
+	}
+	packets := l.round(ln) + l.link.Packet*units.Bytes(l.reservedQueues)
+	return packets.At(l.capacity) + (l.capacity - shared).For(l.link.ReservedBurst).At(shared)
+}
+
+// inRank returns the lanes of one rank.
+func (l *layout) inRank(rank int) []*lane {
+	var lanes []*lane
+	for _, ln := range l.lanes {
+		if ln.rank == rank {
+			lanes = append(lanes, ln)
+		}
+	}
+	return lanes
+}

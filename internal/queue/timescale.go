@@ -1,0 +1,187 @@
+package queue
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/tailbound/tailbound/internal/search"
+	"github.com/tailbound/tailbound/internal/traffic"
+	"github.com/tailbound/tailbound/internal/units"
+)
+
+const (
+	shortest units.Seconds = 1e-12
+	longest  units.Seconds = 1e15
+
+	// A gap between samples is not split if it can hide less than this
+	// relative gain; the final search for the peak finds the rest.
+	negligibleGain = 1e-3
+	// sampleBudget bounds the work on a ripple.
+	sampleBudget = 600
+)
+
+// A scan looks for the timescale of least cost. The cost has many local minima
+// with periodic or measured traffic, and the global one is wanted. The scan
+// maximises the ease, 1/cost, which stays finite where the cost does not.
+type scan struct {
+	queue   *Queue
+	over    Threshold
+	period  units.Seconds // of the finest ripple, or zero
+	samples []sample
+	best    float64
+}
+
+type sample struct {
+	logTime float64
+	ease    float64
+	crest   float64 // the ease if every ripple were at its crest
+}
+
+// likeliestTimescale returns the time of least cost, and the variance to take
+// there: the envelope, on the safe side, if a ripple was too fine to follow.
+func (q *Queue) likeliestTimescale(over Threshold) (units.Seconds, varianceOf) {
+	s := scan{queue: q, over: over, period: q.finestPeriod(), samples: make([]sample, 0, 128), best: 1 / MaxExponent}
+	s.survey()
+
+	variance, height := varianceOf((*traffic.Model).Variance), func(p sample) float64 { return p.ease }
+	if !s.refine() {
+		variance, height = (*traffic.Model).Envelope, func(p sample) float64 { return p.crest }
+	}
+	top := 0
+	for i, p := range s.samples {
+		if height(p) > height(s.samples[top]) {
+			top = i
+		}
+	}
+	point := func(i int) search.Point {
+		p := s.samples[min(max(i, 0), len(s.samples)-1)]
+		return search.Point{X: p.logTime, Y: height(p)}
+	}
+	peak := search.Peak(func(logTime float64) float64 {
+		return s.ease(over, units.Seconds(math.Exp(logTime)), variance)
+	}, point(top-1), point(top), point(top+1), 5e-5)
+	return units.Seconds(math.Exp(peak.X)), variance
+}
+
+// survey samples every corner, and every octave that could hold the minimum.
+func (s *scan) survey() {
+	const slack = 1 + 1e-5
+
+	for _, t := range s.queue.corners(s.over.Delay) {
+		s.samples = append(s.samples, s.sample(t))
+	}
+	origin := max(s.over.Backlog.At(s.queue.Rate)+s.over.Delay, 1e-9)
+	// Without the threshold's head start the ease only falls with time, so it
+	// bounds the ease of all longer times.
+	for t := 2 * origin; ; t *= 2 {
+		p := s.sample(t)
+		s.samples = append(s.samples, p)
+		if t > longest || p.crest <= s.best*slack && s.ease(Threshold{}, t, (*traffic.Model).Envelope) <= s.best*slack {
+			break
+		}
+	}
+	// A shorter time has no more variance, and saves at most the service in t.
+	for t := origin; ; t /= 2 {
+		p := s.sample(t)
+		s.samples = append(s.samples, p)
+		if saved := float64(1 + t/origin); t < shortest || p.crest*saved*saved <= s.best*slack {
+			break
+		}
+	}
+	slices.SortFunc(s.samples, func(a, b sample) int { return cmp.Compare(a.logTime, b.logTime) })
+}
+
+// refine halves every gap that could hide a better time, until none is left or
+// the budget is spent. It reports whether it finished.
+func (s *scan) refine() bool {
+	spare := make([]sample, 0, cap(s.samples))
+	for budget := len(s.samples) + sampleBudget; len(s.samples) < budget; {
+		refined := append(spare[:0], s.samples[0])
+		for i, right := range s.samples[1:] {
+			if left := s.samples[i]; s.promising(left, right) {
+				refined = append(refined, s.sample(units.Seconds(math.Exp((left.logTime+right.logTime)/2))))
+			}
+			refined = append(refined, right)
+		}
+		if len(refined) == len(s.samples) {
+			return true
+		}
+		s.samples, spare = refined, s.samples
+	}
+	return false
+}
+
+// promising reports whether the ease could pass the best so far between two
+// samples, given how sharply it can bend.
+func (s *scan) promising(left, right sample) bool {
+	// On logarithmic axes one queue's cost bends by less than 1, and a ripple of
+	// period P adds up to 16 (t/P)² near its crests.
+	const smoothBend, rippleBend = 2, 16
+
+	width := right.logTime - left.logTime
+	gain := smoothBend * width * width / 8
+	if max(left.crest, right.crest) <= s.best*(1-gain) {
+		return false
+	}
+	if s.period > 0 && max(left.crest, right.crest) > s.best*(1+negligibleGain/10-gain) {
+		periods := math.Exp(right.logTime) / float64(s.period)
+		gain += rippleBend * periods * periods * width * width / 8
+	}
+	return gain > negligibleGain && max(left.ease, right.ease) > s.best*(1-gain)
+}
+
+func (s *scan) sample(t units.Seconds) sample {
+	p := sample{logTime: math.Log(float64(t)), ease: s.ease(s.over, t, (*traffic.Model).Variance)}
+	p.crest = p.ease
+	if s.period > 0 {
+		p.crest = s.ease(s.over, t, (*traffic.Model).Envelope)
+	}
+	s.best = max(s.best, p.ease)
+	return p
+}
+
+func (s *scan) ease(over Threshold, t units.Seconds, variance varianceOf) float64 {
+	cost, _ := s.queue.cost(over, t, variance)
+	return 1 / max(cost, 1e-100)
+}
+
+func (q *Queue) finestPeriod() units.Seconds {
+	finest := q.Traffic.Period()
+	for _, n := range q.Neighbours {
+		if n.Traffic != nil && n.Traffic.Period() > 0 && (finest == 0 || n.Traffic.Period() < finest) {
+			finest = n.Traffic.Period()
+		}
+	}
+	return finest
+}
+
+// corners returns the times at which the cost may have a sharp minimum, leaving
+// out those within a percent of another. Neighbours' windows are longer than the
+// queue's own by the delay.
+func (q *Queue) corners(delay units.Seconds) []units.Seconds {
+	if q.neighbourCorners == nil {
+		q.neighbourCorners = []units.Seconds{}
+		for _, n := range q.Neighbours {
+			if n.Traffic != nil {
+				q.neighbourCorners = append(q.neighbourCorners, n.Traffic.Corners()...)
+			}
+		}
+		slices.Sort(q.neighbourCorners)
+		q.neighbourCorners = slices.Compact(q.neighbourCorners)
+	}
+	all := slices.Clone(q.Traffic.Corners())
+	for _, window := range q.neighbourCorners {
+		if window > delay {
+			all = append(all, window-delay)
+		}
+	}
+	slices.Sort(all)
+	kept := all[:0]
+	for _, t := range all {
+		if len(kept) == 0 || t > 1.01*kept[len(kept)-1] {
+			kept = append(kept, t)
+		}
+	}
+	return kept
+}
