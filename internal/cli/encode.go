@@ -1,0 +1,32 @@
+package cli
+
+import (
+	"encoding/json"
+	"io"
+
+	"sigs.k8s.io/yaml"
+)
+
+// The output formats.
+const (
+	formatTable = "table"
+	formatWide  = "wide"
+	formatJSON  = "json"
+	formatYAML  = "yaml"
+)
+
+// encode writes a document as JSON or YAML.
+func encode[Document any](out io.Writer, document Document, as string) error {
+	text, err := json.MarshalIndent(document, "", "  ")
+	text = append(text, '\n')
+	if err == nil && as == formatYAML {
+		text, err = yaml.JSONToYAML(text)
+	}
+	if err == nil {
+		_, err = out.Write(text)
+	}
+	if err != nil {
+		return failure{err}
+	}
+	return nil
+}

@@ -1,0 +1,133 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"github.com/spf13/cobra"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/validation"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/resolve"
+	"github.com/tailbound/tailbound/internal/trace"
+	"github.com/tailbound/tailbound/internal/traffic"
+	"github.com/tailbound/tailbound/internal/units"
+)
+
+type fitOptions struct {
+	name        string
+	probability float64
+	raw         bool
+}
+
+func newFitCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "fit TRACE",
+		Short: "Print a TrafficClass that models a recorded trace",
+		Long: `Fit reads a CSV file, or - for standard input, with the header time,bytes: one
+row for each of a run of equal bins, with the time in seconds. It prints a
+TrafficClass with an empirical model, to which you add a match and an objective.
+
+Real traffic is skewed, so the model is calibrated: its variance is raised until
+a plan at the given probability would have held on this very trace.`,
+		Example: `  tailbound fit api.csv --name api > api.yaml
+  tailbound fit api.csv --probability 1e-4`,
+	}
+	var options fitOptions
+	cmd.Flags().StringVar(&options.name, "name", "", "the class's name (default: from the file's)")
+	cmd.Flags().Float64Var(&options.probability, "probability", 1e-3, "the smallest probability that an objective will ask for")
+	cmd.Flags().BoolVar(&options.raw, "raw", false, "give the plain variance, which is not safe to plan with")
+	output := addFormatFlag(cmd, formatYAML, formatJSON)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return errors.New("name one trace, as in: tailbound fit api.csv")
+		}
+		path := args[0]
+		options.name = cmp.Or(options.name, nameFromFile(path))
+		if err := options.validate(); err != nil {
+			return err
+		}
+		record, err := readTrace(path, cmd.InOrStdin())
+		if err != nil {
+			return err
+		}
+		class, err := options.fit(record)
+		if err != nil {
+			return fmt.Errorf("%s: %w", path, err)
+		}
+		fmt.Fprintf(cmd.ErrOrStderr(), "tailbound: read %d bins of %s, %s in all, with a mean of %s bit/s\n", len(record.Bytes),
+			resolve.Duration(record.Bin), resolve.Duration(units.Seconds(units.Round(float64(record.Duration())))), class.Spec.Traffic[0].Empirical.Mean)
+		return encode(cmd.OutOrStdout(), class, output.chosen)
+	}
+	return cmd
+}
+
+var notInNames = regexp.MustCompile(`[^a-z0-9]+`)
+
+func nameFromFile(path string) string {
+	stem := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
+	name := notInNames.ReplaceAllString(strings.ToLower(stem), "-")
+	return cmp.Or(strings.Trim(name[:min(len(name), validation.DNS1123LabelMaxLength)], "-"), "trace")
+}
+
+func (o fitOptions) validate() error {
+	if len(validation.IsDNS1123Subdomain(o.name)) > 0 {
+		return fmt.Errorf("--name: %q cannot name an object: use lower-case letters, digits, - and ., as in web-api", o.name)
+	}
+	if inRange := o.probability >= 1e-12 && o.probability <= 0.5; !inRange {
+		return fmt.Errorf("--probability: %g is not a share of bytes allowed to miss, from 1e-12 to 0.5: for 99.9%% on time write 0.001", o.probability)
+	}
+	return nil
+}
+
+func readTrace(path string, in io.Reader) (traffic.Record, error) {
+	if path == "-" {
+		path = "standard input"
+	} else {
+		file, err := os.Open(path)
+		if err != nil {
+			return traffic.Record{}, err
+		}
+		defer file.Close()
+		in = file
+	}
+	record, err := trace.ReadCSV(in)
+	if err != nil {
+		return traffic.Record{}, fmt.Errorf("%s: %w", path, err)
+	}
+	return record, nil
+}
+
+func (o fitOptions) fit(record traffic.Record) (*v1alpha1.TrafficClass, error) {
+	var table traffic.Table
+	var err error
+	if o.raw {
+		table, err = traffic.Fit(record)
+	} else {
+		table, err = traffic.Calibrate(record, o.probability)
+	}
+	if err != nil {
+		return nil, err
+	}
+	model := resolve.Empirical(table)
+	model.Samples = int64(len(record.Bytes))
+	if !o.raw {
+		model.Probability = new(v1alpha1.Probability(o.probability))
+	}
+	class := &v1alpha1.TrafficClass{
+		TypeMeta:   metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.KindTrafficClass},
+		ObjectMeta: metav1.ObjectMeta{Name: o.name},
+		Spec:       v1alpha1.TrafficClassSpec{Traffic: []v1alpha1.TrafficPart{{Empirical: model}}},
+	}
+	if err := resolve.CheckClass(class); err != nil {
+		return nil, fmt.Errorf("gives a model that is out of range; check that times are in seconds: %w", err)
+	}
+	return class, nil
+}

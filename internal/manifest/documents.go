@@ -1,0 +1,123 @@
+package manifest
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"strings"
+
+	yamlv2 "go.yaml.in/yaml/v2"
+	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+	"k8s.io/apimachinery/pkg/util/json"
+	"sigs.k8s.io/yaml"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+)
+
+// An object is a document as written, before its schema is applied.
+type object struct{ unstructured.Unstructured }
+
+func (o *object) title() string {
+	kind, name := o.GetKind(), o.GetName()
+	if kind == "" {
+		kind = "object"
+	}
+	if name == "" {
+		return kind + " with no name"
+	}
+	return kind + "/" + name
+}
+
+// ours reports whether the object is meant for tailbound, even if its kind or its
+// apiVersion is misspelt. Other projects have a TrafficClass too, so that kind
+// is left alone under a group that does not resemble ours.
+func (o *object) ours() bool {
+	group, _, _ := strings.Cut(strings.ToLower(o.GetAPIVersion()), "/")
+	switch o.GetKind() {
+	case v1alpha1.KindSharedLink:
+		return true
+	case v1alpha1.KindTrafficClass:
+		return !strings.Contains(group, ".") || strings.HasPrefix(group, "tail")
+	}
+	return group == v1alpha1.GroupVersion.Group
+}
+
+// objects yields the tailbound objects of a YAML or JSON stream, those inside
+// lists included. The decoder is the one that kubectl uses; it reads UTF-16 too.
+func objects(r io.Reader) iter.Seq2[object, error] {
+	return func(yield func(object, error) bool) {
+		decoder := yamlv2.NewDecoder(r)
+		decoder.SetStrict(true)
+		for {
+			var document any
+			var repeatedKeys *yamlv2.TypeError
+			err := decoder.Decode(&document)
+			if errors.Is(err, io.EOF) {
+				return
+			}
+			if err != nil && !errors.As(err, &repeatedKeys) {
+				yield(object{}, fmt.Errorf("is not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: ")))
+				return
+			}
+			found, err := objectsIn(document)
+			if repeatedKeys != nil && len(found) > 0 {
+				found, err = nil, fmt.Errorf("%s: %s: keep one, or put --- between objects", found[0].title(), repeatedKeys.Errors[0])
+			}
+			if err != nil && !yield(object{}, err) {
+				return
+			}
+			for _, o := range found {
+				if !yield(o, nil) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// objectsIn converts a decoded document to JSON's types, as kubectl does.
+func objectsIn(document any) ([]object, error) {
+	text, err := yamlv2.Marshal(document)
+	if err != nil {
+		return nil, err
+	}
+	if text, err = yaml.YAMLToJSON(text); err != nil {
+		return nil, fmt.Errorf("has a value that Kubernetes cannot store, such as .inf or .nan: %w", err)
+	}
+	var value any
+	if err := json.Unmarshal(text, &value); err != nil {
+		return nil, err
+	}
+	return flatten(value), nil
+}
+
+func flatten(value any) (found []object) {
+	switch value := value.(type) {
+	case []any:
+		for _, item := range value {
+			found = append(found, flatten(item)...)
+		}
+	case map[string]any:
+		o := object{unstructured.Unstructured{Object: value}}
+		if strings.HasSuffix(o.GetKind(), "List") {
+			return flatten(value["items"])
+		}
+		if o.ours() {
+			return []object{o}
+		}
+	}
+	return found
+}
+
+func appendDecoded[T any](list []*T, o object) ([]*T, error) {
+	text, err := json.Marshal(o.Object)
+	if err != nil {
+		return list, err
+	}
+	decoded := new(T)
+	if err := json.Unmarshal(text, decoded); err != nil {
+		return list, err
+	}
+	return append(list, decoded), nil
+}

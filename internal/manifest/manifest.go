@@ -1,0 +1,131 @@
+// Package manifest reads TrafficClasses and SharedLinks from files, with the
+// defaults and validation that an API server would apply.
+package manifest
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+)
+
+// Set is the objects of some files, in the order read.
+type Set struct {
+	Classes []*v1alpha1.TrafficClass
+	Links   []*v1alpha1.SharedLink
+
+	files map[objectID]string
+}
+
+type objectID struct{ kind, name string }
+
+// File returns the file that an object came from.
+func (s *Set) File(kind, name string) string { return s.files[objectID{kind, name}] }
+
+// Load reads each path: a file, a directory tree of YAML and JSON files, or "-"
+// for stdin. Other kinds of object are skipped. The error has a line for every
+// fault found.
+func Load(paths []string, stdin io.Reader) (*Set, error) {
+	set := &Set{files: map[objectID]string{}}
+	var faults []error
+	seen := map[string]bool{}
+	for _, path := range paths {
+		if path == "-" {
+			faults = append(faults, set.read("standard input", stdin))
+			continue
+		}
+		files, err := manifestsUnder(path)
+		faults = append(faults, err)
+		for _, file := range files {
+			if !seen[file] {
+				seen[file] = true
+				faults = append(faults, set.readFile(file))
+			}
+		}
+	}
+	return set, errors.Join(faults...)
+}
+
+func manifestsUnder(root string) ([]string, error) {
+	info, err := os.Stat(root)
+	if err != nil {
+		return nil, err
+	}
+	if !info.IsDir() {
+		return []string{filepath.Clean(root)}, nil
+	}
+	var files []string
+	err = fs.WalkDir(os.DirFS(root), ".", func(path string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil:
+			return fmt.Errorf("%s: %w", root, err)
+		case path != "." && strings.HasPrefix(entry.Name(), "."):
+			if entry.IsDir() {
+				return fs.SkipDir
+			}
+		case !entry.IsDir() && slices.Contains([]string{".yaml", ".yml", ".json"}, strings.ToLower(filepath.Ext(path))):
+			files = append(files, filepath.Join(root, path))
+		}
+		return nil
+	})
+	return files, err
+}
+
+func (s *Set) readFile(path string) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	return s.read(path, file)
+}
+
+func (s *Set) read(file string, r io.Reader) error {
+	var faults []error
+	for object, err := range objects(r) {
+		if err != nil {
+			faults = append(faults, fmt.Errorf("%s: %w", file, err))
+			continue
+		}
+		for _, fault := range s.add(file, object) {
+			faults = append(faults, fmt.Errorf("%s: %s: %w", file, object.title(), fault))
+		}
+	}
+	return errors.Join(faults...)
+}
+
+func (s *Set) add(file string, o object) []error {
+	switch version, kind := v1alpha1.GroupVersion.String(), o.GetKind(); {
+	case o.GetAPIVersion() != version:
+		return []error{fmt.Errorf("apiVersion: %q is not known: write %s", o.GetAPIVersion(), version)}
+	case kind == v1alpha1.KindNodeLink:
+		return nil
+	case kind != v1alpha1.KindTrafficClass && kind != v1alpha1.KindSharedLink:
+		return []error{fmt.Errorf("kind: %q is not known: write %s or %s", kind, v1alpha1.KindTrafficClass, v1alpha1.KindSharedLink)}
+	}
+	if faults := admit(o); len(faults) > 0 {
+		return faults
+	}
+	id := objectID{o.GetKind(), o.GetName()}
+	if other, taken := s.files[id]; taken {
+		return []error{fmt.Errorf("metadata.name: is already used in %s: rename or remove one of the two", other)}
+	}
+	s.files[id] = file
+
+	var err error
+	if id.kind == v1alpha1.KindTrafficClass {
+		s.Classes, err = appendDecoded(s.Classes, o)
+	} else {
+		s.Links, err = appendDecoded(s.Links, o)
+	}
+	if err != nil {
+		return []error{err}
+	}
+	return nil
+}

@@ -1,0 +1,155 @@
+package manifest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	"k8s.io/apiextensions-apiserver/pkg/apis/apiextensions"
+	apiextensionsv1 "k8s.io/apiextensions-apiserver/pkg/apis/apiextensions/v1"
+	structuralschema "k8s.io/apiextensions-apiserver/pkg/apiserver/schema"
+	"k8s.io/apiextensions-apiserver/pkg/apiserver/schema/cel"
+	"k8s.io/apiextensions-apiserver/pkg/apiserver/schema/defaulting"
+	"k8s.io/apiextensions-apiserver/pkg/apiserver/schema/listtype"
+	"k8s.io/apiextensions-apiserver/pkg/apiserver/schema/objectmeta"
+	"k8s.io/apiextensions-apiserver/pkg/apiserver/schema/pruning"
+	"k8s.io/apiextensions-apiserver/pkg/apiserver/validation"
+	metavalidation "k8s.io/apimachinery/pkg/api/validation"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+	celconfig "k8s.io/apiserver/pkg/apis/cel"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/config/crd"
+)
+
+// A schema is one CRD, compiled by the API server's own code.
+type schema struct {
+	structure *structuralschema.Structural
+	values    validation.SchemaValidator
+	rules     *cel.Validator
+}
+
+var schemas = sync.OnceValues(func() (map[string]*schema, error) {
+	definitions, err := crd.All()
+	if err != nil {
+		return nil, err
+	}
+	byKind := map[string]*schema{}
+	for _, definition := range definitions {
+		if kind := definition.Spec.Names.Kind; kind != v1alpha1.KindNodeLink {
+			if byKind[kind], err = compile(definition.Spec.Versions[0].Schema.OpenAPIV3Schema); err != nil {
+				return nil, fmt.Errorf("compile the schema of %s: %w", kind, err)
+			}
+		}
+	}
+	return byKind, nil
+})
+
+func compile(versioned *apiextensionsv1.JSONSchemaProps) (*schema, error) {
+	// Input has no status, and its rules would take time to compile.
+	delete(versioned.Properties, "status")
+	var props apiextensions.JSONSchemaProps
+	if err := apiextensionsv1.Convert_v1_JSONSchemaProps_To_apiextensions_JSONSchemaProps(versioned, &props, nil); err != nil {
+		return nil, err
+	}
+	structure, err := structuralschema.NewStructural(&props)
+	if err != nil {
+		return nil, err
+	}
+	values, _, err := validation.NewSchemaValidator(&props)
+	if err != nil {
+		return nil, err
+	}
+	return &schema{structure, values, cel.NewValidator(structure, true, celconfig.PerCallLimit)}, nil
+}
+
+// admit takes the API server's steps for a new object under strict field
+// validation: it drops the status, applies defaults and returns the faults.
+func admit(o object) []error {
+	byKind, err := schemas()
+	if err != nil {
+		return []error{err}
+	}
+	s := byKind[o.GetKind()]
+	delete(o.Object, "status")
+
+	meta, _, unknown, err := objectmeta.GetObjectMetaWithOptions(o.Object, objectmeta.ObjectMetaOptions{ReturnUnknownFieldPaths: true})
+	if err != nil {
+		return []error{fmt.Errorf("metadata: %w: names, labels and annotations are strings, so quote them", err)}
+	}
+	unknown = append(unknown, pruning.PruneWithOptions(o.Object, s.structure, true, structuralschema.UnknownFieldPathOptions{TrackUnknownFieldPaths: true})...)
+	var faults []error
+	for _, path := range unknown {
+		faults = append(faults, s.unknownField(path))
+	}
+	if len(faults) > 0 {
+		return faults
+	}
+
+	defaulting.PruneNonNullableNullsWithoutDefaults(o.Object, s.structure)
+	defaulting.Default(o.Object, s.structure)
+	if meta == nil {
+		meta = &metav1.ObjectMeta{}
+	}
+	meta.Namespace = "" // the API server ignores it on a cluster-scoped object
+	o.SetNamespace("")
+	invalid := slices.Concat(
+		metavalidation.ValidateObjectMeta(meta, false, metavalidation.NameIsDNSSubdomain, field.NewPath("metadata")),
+		validation.ValidateCustomResource(nil, o.Object, s.values),
+		listtype.ValidateListSetsAndMaps(nil, s.structure, o.Object),
+	)
+	if len(invalid) == 0 {
+		invalid, _ = s.rules.Validate(context.Background(), nil, s.structure, o.Object, nil, celconfig.RuntimeCELCostBudget)
+	}
+	slices.SortStableFunc(invalid, func(a, b *field.Error) int { return strings.Compare(a.Field, b.Field) })
+	for _, fault := range invalid {
+		// A rule that cannot parse a value only echoes that value's own fault.
+		if len(invalid) == 1 || !strings.Contains(fault.Detail, "evaluating rule") {
+			faults = append(faults, s.explain(fault))
+		}
+	}
+	return faults
+}
+
+func (s *schema) unknownField(path string) error {
+	parent := path[:max(0, strings.LastIndex(path, "."))]
+	if at := s.at(parent); at != nil && len(at.Properties) > 0 {
+		return fmt.Errorf("%s: unknown field: the fields here are %s", path, strings.Join(slices.Sorted(maps.Keys(at.Properties)), ", "))
+	}
+	return fmt.Errorf("%s: unknown field: check its spelling and its indentation", path)
+}
+
+// explain adds the field's description to a fault that does not say what to write.
+func (s *schema) explain(fault *field.Error) error {
+	text := strings.Replace(fault.Error(), fault.Field+" in body ", "", 1)
+	at := s.at(fault.Field)
+	bare := fault.Type == field.ErrorTypeRequired && fault.Detail == "" || strings.Contains(fault.Detail, " in body ")
+	if bare && at != nil && at.Description != "" {
+		text += ": " + strings.Join(strings.Fields(at.Description), " ")
+	}
+	if fault.Type == field.ErrorTypeDuplicate {
+		text += ": list each only once"
+	}
+	return errors.New(text)
+}
+
+// at returns the schema at a path such as spec.match[0].ports, or nil.
+func (s *schema) at(path string) *structuralschema.Structural {
+	at := s.structure
+	for step := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '.' }) {
+		name, _, indexed := strings.Cut(step, "[")
+		property, known := at.Properties[name]
+		if !known {
+			return nil
+		}
+		if at = &property; indexed && at.Items != nil {
+			at = at.Items
+		}
+	}
+	return at
+}

@@ -1,0 +1,94 @@
+package resolve
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/condition"
+)
+
+// mostListedLinks is the schema's bound on a class's status.links.
+const mostListedLinks = 256
+
+// ClassStatus sums up a class from the status of those links that carry it.
+func ClassStatus(class *v1alpha1.TrafficClass, links []*v1alpha1.SharedLink, now metav1.Time) v1alpha1.TrafficClassStatus {
+	status := v1alpha1.TrafficClassStatus{ObservedGeneration: class.Generation}
+	var carried carriers
+	for _, link := range slices.SortedFunc(slices.Values(links), func(a, b *v1alpha1.SharedLink) int { return strings.Compare(a.Name, b.Name) }) {
+		if slices.ContainsFunc(link.Spec.Classes, func(c v1alpha1.LinkClass) bool { return c.Name == class.Name }) {
+			status.Links = append(status.Links, link.Name)
+			carried.add(link, class)
+		}
+	}
+	status.Links = status.Links[:min(len(status.Links), mostListedLinks)]
+	for _, result := range carried.results {
+		if result.Delay != nil && (status.Delay == nil || result.Delay.Exponent < status.Delay.Exponent) {
+			status.Delay = result.Delay.DeepCopy()
+		}
+		if result.Backlog != nil && (status.Backlog == nil || result.Backlog.Exponent < status.Backlog.Exponent) {
+			status.Backlog = result.Backlog.DeepCopy()
+		}
+		status.SkippedPods = max(status.SkippedPods, result.SkippedPods)
+	}
+	status.Conditions = condition.Stamp(carried.conditions(class), class.Status.Conditions, class.Generation, now)
+	return status
+}
+
+// carriers is what a class's links say of it.
+type carriers struct {
+	// results are named after their links.
+	results []v1alpha1.ClassResult
+	// unplanned and unprogrammed describe a link that is so, if there is one.
+	unplanned, unprogrammed string
+}
+
+func (c *carriers) add(link *v1alpha1.SharedLink, class *v1alpha1.TrafficClass) {
+	i := slices.IndexFunc(link.Status.Classes, func(r v1alpha1.ClassResult) bool {
+		return r.Name == class.Name && r.ObservedGeneration == class.Generation
+	})
+	if i < 0 || link.Status.ObservedGeneration != link.Generation {
+		c.unplanned = fmt.Sprintf("SharedLink %s has not planned the class. If this lasts, see its conditions.", link.Name)
+		return
+	}
+	result := link.Status.Classes[i]
+	result.Name = "SharedLink " + link.Name
+	c.results = append(c.results, result)
+
+	programmed := meta.FindStatusCondition(link.Status.Conditions, v1alpha1.ConditionProgrammed)
+	waiting := []string{v1alpha1.ReasonPlanMode, v1alpha1.ReasonNoNodesSelected, v1alpha1.ReasonAwaitingNodes}
+	if programmed != nil && programmed.Status == metav1.ConditionFalse && !slices.Contains(waiting, programmed.Reason) {
+		c.unprogrammed = result.Name + ": " + programmed.Message
+	}
+}
+
+func (c *carriers) conditions(class *v1alpha1.TrafficClass) []metav1.Condition {
+	unjudged := func(ready []metav1.Condition) []metav1.Condition {
+		return append(ready,
+			condition.Unknown(v1alpha1.ConditionObjectivesMet, ready[0].Reason, ready[0].Message),
+			condition.Unknown(v1alpha1.ConditionModelValid, ready[0].Reason, ready[0].Message))
+	}
+	if err := CheckClass(class); err != nil {
+		return unjudged(condition.Stalled(reasonOf(err), err.Error()))
+	}
+	ready := condition.Ready(v1alpha1.ReasonAdmitted, "Every link that carries the class admits it.")
+	switch refused := withReason(c.results, v1alpha1.ReasonInfeasible); {
+	case refused != "":
+		ready = condition.Stalled(v1alpha1.ReasonInfeasible, refused)
+	case c.unplanned != "":
+		return unjudged(condition.Reconciling(v1alpha1.ReasonAwaitingPlan, c.unplanned))
+	case len(c.results) == 0:
+		return unjudged(condition.Ready(v1alpha1.ReasonNotOnALink, "No SharedLink lists the class."))
+	case c.results[0].Source == v1alpha1.SourceMeasured:
+		ready = condition.Ready(v1alpha1.ReasonAwaitingMeasurement, "The class has a queue on every link that carries it, but no promise.")
+	}
+	met := objectivesMet(c.results)
+	if met.Status == metav1.ConditionTrue && c.unprogrammed != "" {
+		met = condition.Unknown(v1alpha1.ConditionObjectivesMet, v1alpha1.ReasonNotProgrammed, c.unprogrammed)
+	}
+	return append(ready, met, modelValid(c.results))
+}

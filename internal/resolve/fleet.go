@@ -1,0 +1,156 @@
+package resolve
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+)
+
+// Node is one selected node of a link.
+type Node struct {
+	Name string
+	// Ready is false for a node that is known to be down. It is not waited for.
+	Ready bool
+	Plan  *Plan
+	// NodeLink is nil if it could not be given the plan.
+	NodeLink *v1alpha1.NodeLink
+}
+
+// A fleet sums up how far a link's nodes have got.
+type fleet struct {
+	summary v1alpha1.NodeSummary
+	// Among the ready nodes: those that failed, with the stalled ones first;
+	// those without the current plan; those without any from this generation.
+	failed        []failure
+	behind, stale []string
+	skippedPods   map[string]int32
+}
+
+type failure struct {
+	node, reason, message string
+	stalled               bool
+}
+
+func surveyFleet(link *v1alpha1.SharedLink, nodes []Node) fleet {
+	f := fleet{summary: v1alpha1.NodeSummary{Selected: int32(len(nodes))}, skippedPods: map[string]int32{}}
+	for _, node := range nodes {
+		f.add(node, link.Generation)
+	}
+	slices.SortStableFunc(f.failed, func(a, b failure) int { return compareBools(b.stalled, a.stalled) })
+	switch {
+	case len(f.failed) > 0:
+		f.summary.Worst = f.failed[0].node
+	case len(f.behind) > 0:
+		f.summary.Worst = f.behind[0]
+	case len(distinctPlans(nodes)) > 1:
+		f.summary.Worst = slices.MaxFunc(nodes, func(a, b Node) int { return cmp.Compare(a.Plan.needs(), b.Plan.needs()) }).Name
+	}
+	return f
+}
+
+func (f *fleet) add(node Node, linkGeneration int64) {
+	var status v1alpha1.NodeLinkStatus
+	var current bool
+	if node.NodeLink != nil {
+		status = node.NodeLink.Status
+		current = status.ObservedGeneration == node.NodeLink.Generation
+	}
+	for _, class := range status.Classes {
+		f.skippedPods[class.Name] += class.SkippedPods
+	}
+	programmed := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionProgrammed)
+	holds := programmed != nil && programmed.Status == metav1.ConditionTrue
+	if current && holds {
+		f.summary.Programmed++
+		return
+	}
+	if !node.Ready {
+		return
+	}
+	f.behind = append(f.behind, node.Name)
+	if !holds || status.AppliedLinkGeneration != linkGeneration {
+		f.stale = append(f.stale, node.Name)
+	}
+	if current && programmed != nil {
+		f.failed = append(f.failed, failure{
+			node: node.Name, reason: programmed.Reason, message: programmed.Message,
+			stalled: meta.IsStatusConditionTrue(status.Conditions, v1alpha1.ConditionStalled),
+		})
+	}
+}
+
+// trouble returns why some nodes lack the current plan.
+func (f *fleet) trouble() (reason, message string) {
+	if len(f.failed) > 0 {
+		first := f.failed[0]
+		return first.reason, fmt.Sprintf("%d of %d nodes could not program the link. %s: %s", len(f.failed), f.summary.Selected, first.node, first.message)
+	}
+	return v1alpha1.ReasonAwaitingNodes, fmt.Sprintf("%d of %d nodes have yet to program the link, such as %s. If this lasts, check that its agent is running.",
+		len(f.behind), f.summary.Selected, f.behind[0])
+}
+
+func distinctPlans(nodes []Node) []*Plan {
+	var plans []*Plan
+	for _, node := range nodes {
+		if !slices.Contains(plans, node.Plan) {
+			plans = append(plans, node.Plan)
+		}
+	}
+	return plans
+}
+
+// needs returns the plan's required capacity, or +Inf if it has none.
+func (p *Plan) needs() float64 {
+	bits, err := p.status.RequiredCapacity.BitsPerSecond()
+	if err != nil {
+		return math.Inf(1)
+	}
+	return bits
+}
+
+// worstFigures returns the most capacity that any plan needs, and each class's
+// worst result.
+func worstFigures(plans []*Plan) v1alpha1.SharedLinkStatus {
+	neediest := slices.MaxFunc(plans, func(a, b *Plan) int { return cmp.Compare(a.needs(), b.needs()) })
+	status := *neediest.status.DeepCopy()
+	for _, plan := range plans {
+		for i, result := range plan.status.Classes {
+			if compareResults(result, status.Classes[i]) < 0 {
+				result.DeepCopyInto(&status.Classes[i])
+			}
+		}
+	}
+	return status
+}
+
+// compareResults orders one class's results, worst first.
+func compareResults(a, b v1alpha1.ClassResult) int {
+	leastExponent := func(r v1alpha1.ClassResult) float64 {
+		least := math.Inf(1)
+		if r.Delay != nil {
+			least = r.Delay.Exponent
+		}
+		if r.Backlog != nil {
+			least = min(least, r.Backlog.Exponent)
+		}
+		return least
+	}
+	return cmp.Or(compareBools(a.Reason == "", b.Reason == ""), cmp.Compare(leastExponent(a), leastExponent(b)))
+}
+
+// compareBools puts false first.
+func compareBools(a, b bool) int {
+	switch {
+	case a == b:
+		return 0
+	case b:
+		return -1
+	}
+	return 1
+}

@@ -1,0 +1,55 @@
+package resolve
+
+import (
+	"math"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/planner"
+)
+
+// CommonQueue names the queue that classes share under FIFO. No class can have
+// this name.
+const CommonQueue = "(common)"
+
+// NodeLinkSpec returns what the named node is to program.
+func (p *Plan) NodeLinkSpec(node string) v1alpha1.NodeLinkSpec {
+	spec := p.spec.DeepCopy()
+	spec.NodeName = node
+	return *spec
+}
+
+func (in *input) nodeLinkSpec(a planner.Allocation) v1alpha1.NodeLinkSpec {
+	spec := v1alpha1.NodeLinkSpec{
+		Link:           in.link.Name,
+		LinkGeneration: in.link.Generation,
+		Interface:      in.link.Spec.Interface,
+		Capacity:       wholeRate(in.server.Capacity),
+		PacketSize:     v1alpha1.Size(quantity(math.Ceil(float64(in.server.Packet)))),
+		Unclassified:   queueParameters(a.Unclassified),
+	}
+	for _, q := range a.Queues {
+		spec.Queues = append(spec.Queues, v1alpha1.Queue{Name: CommonQueue, QueueParameters: queueParameters(q)})
+	}
+	for i, class := range in.classes {
+		index := a.Classes[i].Queue
+		if !a.Queues[index].Common {
+			spec.Queues[index].Name = class.Name
+		}
+		spec.Classes = append(spec.Classes, v1alpha1.ClassRules{
+			Name: class.Name, Queue: spec.Queues[index].Name, Match: class.Spec.Match, MarkDSCP: class.Spec.MarkDSCP,
+		})
+	}
+	return spec
+}
+
+func queueParameters(q planner.Queue) v1alpha1.QueueParameters {
+	const weightSteps = 1e9 // far finer than a quantum, and still readable
+
+	return v1alpha1.QueueParameters{
+		Rank:    int32(q.Rank),
+		Weight:  math.Round(q.Weight*weightSteps) / weightSteps,
+		MinRate: wholeRate(q.MinRate),
+		Limit:   wholeRate(q.Limit),
+		Buffer:  sizeRoundedUp(q.Buffer),
+	}
+}
