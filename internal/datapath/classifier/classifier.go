@@ -1,0 +1,91 @@
+package classifier
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/google/nftables"
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/tailbound/tailbound/internal/datapath"
+)
+
+// TableName names our table, in the inet family.
+const TableName = "tailbound"
+
+func table() *nftables.Table {
+	return &nftables.Table{Name: TableName, Family: nftables.TableFamilyINet}
+}
+
+// Apply makes the table classify for the links, in one transaction, and reads it
+// back. It reports whether that took any change.
+func Apply(links []Link) (changed bool, err error) {
+	wanted := compile(links)
+	err = withConnection(func(conn *nftables.Conn) error {
+		installed, err := read(conn)
+		if err != nil || installed.matches(wanted) {
+			return err
+		}
+		changed = true
+		if err := write(conn, installed, wanted); err != nil {
+			return err
+		}
+		if installed, err = read(conn); err == nil && !installed.matches(wanted) {
+			return errors.New("it does not read back as written")
+		}
+		return err
+	})
+	return changed, explain(err, "write")
+}
+
+// Remove deletes the table, and reports whether there was one.
+func Remove() (removed bool, err error) {
+	err = withConnection(func(conn *nftables.Conn) error {
+		found, err := findTable(conn)
+		if found == nil {
+			return err
+		}
+		conn.DelTable(found)
+		removed = true
+		return conn.Flush()
+	})
+	return removed && err == nil, explain(err, "delete")
+}
+
+// withConnection never reuses one: after an error it may hold stale replies.
+func withConnection(use func(*nftables.Conn) error) error {
+	// A transaction is one datagram, and every rule in it is echoed back.
+	const bufferBytes, patience = 64 << 20, 30 * time.Second
+
+	conn, err := nftables.New(nftables.AsLasting(), nftables.WithSockOptions(func(c *netlink.Conn) error {
+		return errors.Join(c.SetReadBuffer(bufferBytes), c.SetWriteBuffer(bufferBytes), c.SetDeadline(time.Now().Add(patience)))
+	}))
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(conn), conn.CloseLasting())
+}
+
+func findTable(conn *nftables.Conn) (*nftables.Table, error) {
+	tables, err := conn.ListTablesOfFamily(nftables.TableFamilyINet)
+	if i := slices.IndexFunc(tables, func(t *nftables.Table) bool { return t.Name == TableName }); i >= 0 {
+		return tables[i], nil
+	}
+	return nil, err
+}
+
+func explain(err error, verb string) error {
+	step := verb + " nftables table inet " + TableName
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, unix.EPERM):
+		return fmt.Errorf("%w: %s: the capability NET_ADMIN is missing", datapath.ErrUnsupported, step)
+	case errors.Is(err, unix.EPROTONOSUPPORT), errors.Is(err, unix.EAFNOSUPPORT), errors.Is(err, unix.EOPNOTSUPP):
+		return fmt.Errorf("%w: %s: the kernel lacks nf_tables or its inet family: %w", datapath.ErrUnsupported, step, err)
+	}
+	return fmt.Errorf("%s: %w", step, err)
+}

@@ -1,0 +1,118 @@
+package classifier
+
+import (
+	"bytes"
+	"fmt"
+	"hash/fnv"
+	"slices"
+
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
+	"github.com/google/nftables/userdata"
+)
+
+// installed is what the kernel has in our table.
+type installed struct {
+	// usable is false if there is no table, or one that someone has disabled.
+	usable bool
+	chains map[string]installedChain
+	sets   map[string][]nftables.SetElement
+}
+
+type installedChain struct {
+	hook     *nftables.ChainHook
+	comments []string
+}
+
+func read(conn *nftables.Conn) (installed, error) {
+	found, err := findTable(conn)
+	if found == nil || found.Flags != 0 {
+		return installed{}, err
+	}
+	in := installed{usable: true, chains: map[string]installedChain{}, sets: map[string][]nftables.SetElement{}}
+
+	chains, err := conn.ListChainsOfTableFamily(found.Family)
+	if err != nil {
+		return in, fmt.Errorf("list chains: %w", err)
+	}
+	for _, c := range chains {
+		if c.Table.Name != TableName {
+			continue
+		}
+		rules, err := conn.GetRules(found, c)
+		if err != nil {
+			return in, fmt.Errorf("list the rules of %s: %w", c.Name, err)
+		}
+		read := installedChain{hook: c.Hooknum}
+		for _, r := range rules {
+			comment, _ := userdata.GetString(r.UserData, userdata.TypeComment)
+			read.comments = append(read.comments, comment)
+		}
+		in.chains[c.Name] = read
+	}
+
+	sets, err := conn.GetSets(found)
+	if err != nil {
+		return in, fmt.Errorf("list sets: %w", err)
+	}
+	for _, s := range sets {
+		if s.Anonymous { // it belongs to a rule that someone added, and goes with it
+			continue
+		}
+		elements, err := conn.GetSetElements(s)
+		if err != nil {
+			return in, fmt.Errorf("list the elements of %s: %w", s.Name, err)
+		}
+		slices.SortFunc(elements, func(a, b nftables.SetElement) int { return bytes.Compare(a.Key, b.Key) })
+		// A hash set that is being resized can list an element twice.
+		in.sets[s.Name] = slices.CompactFunc(elements, sameElement)
+	}
+	return in, nil
+}
+
+func sameElement(a, b nftables.SetElement) bool {
+	return bytes.Equal(a.Key, b.Key) && a.IntervalEnd == b.IntervalEnd
+}
+
+// comment is a rule's note and a digest of what it does. The kernel cannot edit a
+// rule, only replace it, so a rule that has this comment is this rule.
+func (r rule) comment() string {
+	const longestNote = 100 // nft allows 128 bytes in all
+
+	digest := fnv.New64a()
+	for _, e := range r.exprs {
+		// An expression that cannot be marshalled fails the transaction instead.
+		encoded, _ := expr.Marshal(byte(nftables.TableFamilyINet), e)
+		digest.Write(encoded)
+	}
+	return fmt.Sprintf("%.*s #%016x", longestNote, r.note, digest.Sum64())
+}
+
+func (in installed) matches(wanted *ruleset) bool {
+	return in.hasRulesOf(wanted) && !slices.ContainsFunc(wanted.sets, func(s *set) bool { return !in.hasElementsOf(s) })
+}
+
+func (in installed) hasRulesOf(wanted *ruleset) bool {
+	if !in.hasHooksOf(wanted) || len(in.chains) != len(wanted.chains) || len(in.sets) != len(wanted.sets) {
+		return false
+	}
+	for _, c := range wanted.chains {
+		got, exists := in.chains[c.name]
+		if !exists || !slices.EqualFunc(got.comments, c.rules, func(comment string, r rule) bool { return comment == r.comment() }) {
+			return false
+		}
+	}
+	return true
+}
+
+func (in installed) hasHooksOf(wanted *ruleset) bool {
+	return in.usable && !slices.ContainsFunc(wanted.chains, func(c *chain) bool {
+		got := in.chains[c.name].hook
+		return (got == nil) != (c.hook == nil) || got != nil && *got != *c.hook
+	})
+}
+
+func (in installed) hasElementsOf(s *set) bool {
+	elements, exists := in.sets[s.name]
+	return exists && slices.EqualFunc(elements, s.elements, sameElement)
+}

@@ -1,0 +1,90 @@
+package classifier
+
+import (
+	"slices"
+
+	"github.com/google/nftables"
+	"github.com/google/nftables/binaryutil"
+	"github.com/google/nftables/userdata"
+)
+
+// elementsPerMessage keeps a message's length within its 16 bits. The library
+// lets it overflow, and the kernel then adds only some of the elements.
+const elementsPerMessage = 512
+
+// write turns the installed table into the wanted one, atomically. It keeps the
+// hooks where it can: removing one drops the packets that other programs have
+// queued to user space.
+func write(conn *nftables.Conn, in installed, wanted *ruleset) error {
+	t := table()
+	if !in.hasHooksOf(wanted) {
+		conn.DelTable(conn.AddTable(t)) // adding first makes the deletion safe
+		conn.AddTable(t)
+		in = installed{}
+	}
+	rewrite := !in.hasRulesOf(wanted)
+	if rewrite {
+		conn.FlushTable(t)
+		deleteUnwanted(conn, in, wanted)
+	}
+	for i, s := range wanted.sets {
+		if err := writeSet(conn, in, s, uint32(i+1)); err != nil {
+			return err
+		}
+	}
+	if rewrite {
+		writeChains(conn, wanted.chains)
+	}
+	return conn.Flush()
+}
+
+func deleteUnwanted(conn *nftables.Conn, in installed, wanted *ruleset) {
+	for name := range in.chains {
+		if !slices.ContainsFunc(wanted.chains, func(c *chain) bool { return c.name == name }) {
+			conn.DelChain(&nftables.Chain{Table: table(), Name: name})
+		}
+	}
+	for name := range in.sets {
+		if !slices.ContainsFunc(wanted.sets, func(s *set) bool { return s.name == name }) {
+			conn.DelSet(&nftables.Set{Table: table(), Name: name})
+		}
+	}
+}
+
+func writeSet(conn *nftables.Conn, in installed, s *set, id uint32) error {
+	if in.hasElementsOf(s) {
+		return nil
+	}
+	definition := &nftables.Set{Table: table(), ID: id, Name: s.name, KeyType: s.keyType, Interval: s.interval, KeyByteOrder: binaryutil.BigEndian}
+	if _, exists := in.sets[s.name]; exists {
+		conn.FlushSet(definition)
+	} else if err := conn.AddSet(definition, nil); err != nil {
+		return err
+	}
+	for chunk := range slices.Chunk(s.elements, elementsPerMessage) {
+		if err := conn.SetAddElements(definition, chunk); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// writeChains adds every chain before any rule, since rules jump between them.
+func writeChains(conn *nftables.Conn, chains []*chain) {
+	definitions := make([]*nftables.Chain, len(chains))
+	for i, c := range chains {
+		definitions[i] = &nftables.Chain{Table: table(), Name: c.name}
+		if c.hook != nil {
+			definitions[i].Hooknum, definitions[i].Type, definitions[i].Priority = c.hook, nftables.ChainTypeFilter, nftables.ChainPriorityMangle
+		}
+		conn.AddChain(definitions[i])
+	}
+	for i, c := range chains {
+		for _, r := range c.rules {
+			conn.AddRule(&nftables.Rule{
+				Table: table(), Chain: definitions[i], Exprs: r.exprs,
+				UserData: userdata.AppendString(nil, userdata.TypeComment, r.comment()),
+			})
+		}
+	}
+}

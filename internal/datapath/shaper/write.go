@@ -1,0 +1,98 @@
+package shaper
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+
+	"github.com/tailbound/tailbound/internal/datapath"
+)
+
+func root(dev Device) *netlink.Htb {
+	htb := netlink.NewHtb(netlink.QdiscAttrs{LinkIndex: dev.Index, Handle: rootHandle, Parent: netlink.HANDLE_ROOT})
+	// ARP never meets the classifier, and must not wait behind a flooding pod.
+	htb.Defcls = uint32(datapath.Host)
+	// Until that class exists, packets use this queue. Its default length is the
+	// interface's txqueuelen, which may be zero.
+	htb.DirectQlen = new(uint32(1000))
+	return htb
+}
+
+// addRoot fails if another root has appeared since the interface was read.
+func addRoot(dev Device) error {
+	return explain(netlink.QdiscAdd(root(dev)), "sch_htb", "add the root qdisc to "+dev.Name)
+}
+
+func deleteRoot(dev Device) error {
+	return explain(netlink.QdiscDel(root(dev)), "", "delete the root qdisc of "+dev.Name)
+}
+
+func parentOf(id datapath.ID) uint32 {
+	if id == datapath.Link {
+		return rootHandle
+	}
+	return datapath.Link.Handle()
+}
+
+// writeClass adds a class, or edits in place what differs, keeping its queue.
+func writeClass(dev Device, id datapath.ID, old, wanted class) error {
+	if old.htb != wanted.htb {
+		if err := writeHTB(dev, id, wanted.htb); err != nil {
+			return explain(err, "", fmt.Sprintf("write HTB class %v on %s", id, dev.Name))
+		}
+	}
+	if old.fifo == wanted.fifo || id == datapath.Link {
+		return nil
+	}
+	return explain(netlink.QdiscReplace(&netlink.Tbf{
+		QdiscAttrs: netlink.QdiscAttrs{LinkIndex: dev.Index, Parent: id.Handle()},
+		Rate:       uint64(wanted.fifo.rate), Buffer: uint32(wanted.fifo.burst), Limit: wanted.fifo.limit,
+	}), "sch_tbf", fmt.Sprintf("write the queue of class %v on %s", id, dev.Name))
+}
+
+// writeHTB builds its own request. netlink.ClassReplace truncates the legacy
+// 32-bit rate where it should saturate it, so the kernel refuses any multiple of
+// 2³² bytes a second as zero.
+func writeHTB(dev Device, id datapath.ID, c htbClass) error {
+	legacy := func(rate bytesPerSecond) nl.TcRateSpec {
+		return nl.TcRateSpec{Rate: uint32(min(rate, math.MaxUint32)), Linklayer: nl.LINKLAYER_ETHERNET}
+	}
+	parameters := nl.TcHtbCopt{
+		Rate: legacy(c.rate), Ceil: legacy(c.ceil), Buffer: uint32(c.burst), Cbuffer: uint32(c.cburst), Prio: c.prio,
+		Quantum: max(c.quantum, 1), // given none, the kernel picks one and logs a warning
+	}
+	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
+	options.AddRtAttr(nl.TCA_HTB_PARMS, parameters.Serialize())
+	options.AddRtAttr(nl.TCA_HTB_RATE64, nl.Uint64Attr(uint64(c.rate)))
+	options.AddRtAttr(nl.TCA_HTB_CEIL64, nl.Uint64Attr(uint64(c.ceil)))
+
+	request := nl.NewNetlinkRequest(unix.RTM_NEWTCLASS, unix.NLM_F_CREATE|unix.NLM_F_ACK)
+	request.AddData(&nl.TcMsg{Family: nl.FAMILY_ALL, Ifindex: int32(dev.Index), Handle: id.Handle(), Parent: parentOf(id)})
+	request.AddData(nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("htb")))
+	request.AddData(options)
+	_, err := request.Execute(unix.NETLINK_ROUTE, 0)
+	return err
+}
+
+func deleteClass(dev Device, id datapath.ID) error {
+	err := netlink.ClassDel(&netlink.HtbClass{ClassAttrs: netlink.ClassAttrs{LinkIndex: dev.Index, Handle: id.Handle()}})
+	return explain(err, "", fmt.Sprintf("delete HTB class %v on %s", id, dev.Name))
+}
+
+// explain says what failed, and what is missing if a retry cannot help. The
+// module is the one that the step would load, if any.
+func explain(err error, module, step string) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, unix.EPERM):
+		return fmt.Errorf("%w: %s: the capability NET_ADMIN is missing", datapath.ErrUnsupported, step)
+	case module != "" && errors.Is(err, unix.ENOENT):
+		return fmt.Errorf("%w: %s: the kernel lacks the module %s", datapath.ErrUnsupported, step, module)
+	}
+	return fmt.Errorf("%s: %w", step, err)
+}
