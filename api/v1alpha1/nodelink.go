@@ -77,6 +77,10 @@ type NodeLinkSpec struct {
 	Classes []ClassRules `json:"classes,omitempty"`
 }
 
+// CommonQueue names the queue that classes share under FIFO. No class can have
+// this name.
+const CommonQueue = "(common)"
+
 // Queue is one queue of a link.
 type Queue struct {
 	// name is that of the class, or "(common)" for the one that FIFO shares.

@@ -7,10 +7,6 @@ import (
 	"github.com/tailbound/tailbound/internal/planner"
 )
 
-// CommonQueue names the queue that classes share under FIFO. No class can have
-// this name.
-const CommonQueue = "(common)"
-
 // NodeLinkSpec returns what the named node is to program.
 func (p *Plan) NodeLinkSpec(node string) v1alpha1.NodeLinkSpec {
 	spec := p.spec.DeepCopy()
@@ -28,7 +24,7 @@ func (in *input) nodeLinkSpec(a planner.Allocation) v1alpha1.NodeLinkSpec {
 		Unclassified:   queueParameters(a.Unclassified),
 	}
 	for _, q := range a.Queues {
-		spec.Queues = append(spec.Queues, v1alpha1.Queue{Name: CommonQueue, QueueParameters: queueParameters(q)})
+		spec.Queues = append(spec.Queues, v1alpha1.Queue{Name: v1alpha1.CommonQueue, QueueParameters: queueParameters(q)})
 	}
 	for i, class := range in.classes {
 		index := a.Classes[i].Queue

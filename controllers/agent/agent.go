@@ -1,0 +1,108 @@
+// Package agent has the reconciler that runs on each node. It makes the kernel
+// match the node's NodeLinks and pods, and reports what it read back.
+package agent
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/fields"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/client-go/util/workqueue"
+	"sigs.k8s.io/controller-runtime/pkg/builder"
+	"sigs.k8s.io/controller-runtime/pkg/cache"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/handler"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+	"sigs.k8s.io/controller-runtime/pkg/manager"
+	"sigs.k8s.io/controller-runtime/pkg/predicate"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+	"sigs.k8s.io/controller-runtime/pkg/source"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/datapath/shaper"
+)
+
+// +kubebuilder:rbac:groups=tailbound.dev,resources=nodelinks,verbs=get;list;watch
+// +kubebuilder:rbac:groups=tailbound.dev,resources=nodelinks/status,verbs=update
+// +kubebuilder:rbac:groups="",resources=pods;namespaces,verbs=get;list;watch
+
+// recheckEvery is how long a change that someone else made to the kernel can last.
+const recheckEvery = 5 * time.Second
+
+// CacheOptions limits the cache to what concerns one node.
+func CacheOptions(node string) cache.Options {
+	return cache.Options{
+		DefaultTransform: cache.TransformStripManagedFields(),
+		ByObject: map[client.Object]cache.ByObject{
+			&v1alpha1.NodeLink{}: {Field: fields.OneTermEqualSelector(v1alpha1.NodeLinkNodeField, node)},
+			&corev1.Pod{}:        {Field: fields.OneTermEqualSelector("spec.nodeName", node), Transform: slimPod},
+		},
+	}
+}
+
+// Setup adds the reconciler to a manager that was made with CacheOptions. The
+// node's links share one nftables table, so every event reconciles them all.
+func Setup(mgr manager.Manager, node string) error {
+	everything := reconcile.Request{NamespacedName: types.NamespacedName{Name: node}}
+	enqueue := handler.EnqueueRequestsFromMapFunc(func(context.Context, client.Object) []reconcile.Request {
+		return []reconcile.Request{everything}
+	})
+	return builder.ControllerManagedBy(mgr).
+		Named("node").
+		Watches(&v1alpha1.NodeLink{}, enqueue).
+		Watches(&corev1.Pod{}, enqueue).
+		Watches(&corev1.Namespace{}, enqueue, builder.WithPredicates(predicate.LabelChangedPredicate{})).
+		WatchesRawSource(source.Func(func(ctx context.Context, queue workqueue.TypedRateLimitingInterface[reconcile.Request]) error {
+			queue.Add(everything) // links may have been deleted while the agent was down
+			go shaper.WatchDevices(ctx, func() { queue.Add(everything) })
+			return nil
+		})).
+		Complete(&reconciler{client: mgr.GetClient()})
+}
+
+type reconciler struct {
+	client client.Client
+	// held is the interface that each NodeLink had after the last pass. Status says
+	// the same, but the cache may not have it yet.
+	held map[types.UID]string
+	// lastFault keeps a lasting fault from being logged at every recheck.
+	lastFault string
+}
+
+// Reconcile never returns an error: backing off would delay the recheck.
+func (r *reconciler) Reconcile(ctx context.Context, _ reconcile.Request) (reconcile.Result, error) {
+	var fault string
+	if err := r.converge(ctx); err != nil && ctx.Err() == nil {
+		if fault = err.Error(); fault != r.lastFault {
+			log.FromContext(ctx).Error(err, "Cannot bring the node up to date; will keep trying")
+		}
+	}
+	r.lastFault = fault
+	return reconcile.Result{RequeueAfter: recheckEvery}, nil
+}
+
+func (r *reconciler) converge(ctx context.Context) error {
+	var nodeLinks v1alpha1.NodeLinkList
+	if err := r.client.List(ctx, &nodeLinks); err != nil {
+		return fmt.Errorf("list NodeLinks: %w", err)
+	}
+	pods, err := r.listPods(ctx)
+	if err != nil {
+		return err
+	}
+
+	links := translate(nodeLinks.Items, pods)
+	r.assignDevices(links)
+	faults := []error{program(ctx, links)}
+	for _, l := range links {
+		if l.err != nil {
+			faults = append(faults, fmt.Errorf("link %s: %w", l.object.Spec.Link, l.err))
+		}
+		faults = append(faults, r.report(ctx, l))
+	}
+	return errors.Join(faults...)
+}

@@ -1,0 +1,117 @@
+// Package manager has the cluster-wide reconcilers: one plans each SharedLink and
+// hands the plan to its nodes, and one sums up each TrafficClass.
+package manager
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/builder"
+	"sigs.k8s.io/controller-runtime/pkg/cache"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/controller"
+	"sigs.k8s.io/controller-runtime/pkg/handler"
+	runtime "sigs.k8s.io/controller-runtime/pkg/manager"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+)
+
+// +kubebuilder:rbac:groups=tailbound.dev,resources=trafficclasses;sharedlinks,verbs=get;list;watch
+// +kubebuilder:rbac:groups=tailbound.dev,resources=trafficclasses/status;sharedlinks/status,verbs=update
+// +kubebuilder:rbac:groups=tailbound.dev,resources=nodelinks,verbs=get;list;watch;create;patch;delete
+// +kubebuilder:rbac:groups="",resources=nodes,verbs=get;list;watch
+// +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
+// +kubebuilder:rbac:groups=coordination.k8s.io,namespace=tailbound-system,resources=leases,verbs=get;create;update
+// +kubebuilder:rbac:groups="",namespace=tailbound-system,resources=events,verbs=create;patch
+
+const (
+	// classNameIndex finds the SharedLinks that list a class.
+	classNameIndex = "spec.classes.name"
+	// linkWorkers keeps one large link from holding up the others.
+	linkWorkers = 4
+)
+
+// CacheOptions keeps only what the manager reads, since a fleet's Nodes are large.
+func CacheOptions() cache.Options {
+	return cache.Options{
+		DefaultTransform: cache.TransformStripManagedFields(),
+		ByObject:         map[client.Object]cache.ByObject{&corev1.Node{}: {Transform: slimNode}},
+	}
+}
+
+func slimNode(object any) (any, error) {
+	node, ok := object.(*corev1.Node)
+	if !ok {
+		return object, nil
+	}
+	slim := &corev1.Node{ObjectMeta: metav1.ObjectMeta{Name: node.Name, ResourceVersion: node.ResourceVersion, Labels: node.Labels}}
+	for _, c := range node.Status.Conditions {
+		if c.Type == corev1.NodeReady {
+			slim.Status.Conditions = []corev1.NodeCondition{{Type: c.Type, Status: c.Status}}
+		}
+	}
+	return slim, nil
+}
+
+// Setup adds the reconcilers to a manager that was made with CacheOptions.
+func Setup(ctx context.Context, mgr runtime.Manager) error {
+	if err := addIndexes(ctx, mgr.GetFieldIndexer()); err != nil {
+		return fmt.Errorf("index the cache: %w", err)
+	}
+	events := mgr.GetEventRecorder("tailbound-manager")
+	links := &linkReconciler{client: mgr.GetClient(), events: events}
+	classes := &classReconciler{client: mgr.GetClient(), events: events}
+
+	return errors.Join(
+		builder.ControllerManagedBy(mgr).
+			For(&v1alpha1.SharedLink{}).
+			Watches(&v1alpha1.TrafficClass{}, handler.EnqueueRequestsFromMapFunc(links.carrying), builder.WithPredicates(classSpecChanged)).
+			Watches(&corev1.Node{}, handler.EnqueueRequestsFromMapFunc(links.selecting), builder.WithPredicates(nodeChanged)).
+			Watches(&v1alpha1.NodeLink{}, handler.EnqueueRequestsFromMapFunc(func(_ context.Context, o client.Object) []reconcile.Request {
+				return requests(linkNameOf(o))
+			})).
+			WithOptions(controller.Options{MaxConcurrentReconciles: linkWorkers}).
+			Complete(links),
+		builder.ControllerManagedBy(mgr).
+			For(&v1alpha1.TrafficClass{}).
+			Watches(&v1alpha1.SharedLink{}, handler.EnqueueRequestsFromMapFunc(func(_ context.Context, o client.Object) []reconcile.Request {
+				return requests(classNamesOf(o))
+			})).
+			Complete(classes),
+	)
+}
+
+func addIndexes(ctx context.Context, indexer client.FieldIndexer) error {
+	if err := indexer.IndexField(ctx, &v1alpha1.SharedLink{}, classNameIndex, classNamesOf); err != nil {
+		return err
+	}
+	return indexer.IndexField(ctx, &v1alpha1.NodeLink{}, v1alpha1.NodeLinkLinkField, linkNameOf)
+}
+
+func classNamesOf(object client.Object) (names []string) {
+	if link, ok := object.(*v1alpha1.SharedLink); ok {
+		for _, class := range link.Spec.Classes {
+			names = append(names, class.Name)
+		}
+	}
+	return names
+}
+
+func linkNameOf(object client.Object) []string {
+	if nodeLink, ok := object.(*v1alpha1.NodeLink); ok {
+		return []string{nodeLink.Spec.Link}
+	}
+	return nil
+}
+
+func requests(names []string) []reconcile.Request {
+	all := make([]reconcile.Request, len(names))
+	for i, name := range names {
+		all[i].Name = name
+	}
+	return all
+}

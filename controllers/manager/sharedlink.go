@@ -1,0 +1,126 @@
+package manager
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/equality"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/labels"
+	"k8s.io/client-go/tools/events"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/resolve"
+)
+
+type linkReconciler struct {
+	client client.Client
+	events events.EventRecorder
+	plans  planCache
+}
+
+// Reconcile plans a link, hands the plan to its nodes and reports on both.
+func (r *linkReconciler) Reconcile(ctx context.Context, request reconcile.Request) (reconcile.Result, error) {
+	existing, err := r.nodeLinksOf(ctx, request.Name)
+	if err != nil {
+		return reconcile.Result{}, err
+	}
+	link := &v1alpha1.SharedLink{}
+	err = r.client.Get(ctx, request.NamespacedName, link)
+	if apierrors.IsNotFound(err) || link.DeletionTimestamp != nil {
+		r.plans.forget(request.Name)
+		return reconcile.Result{}, r.withdraw(ctx, existing, nil)
+	}
+	if err != nil {
+		return reconcile.Result{}, err
+	}
+	classes, err := r.classesOf(ctx, link)
+	if err != nil {
+		return reconcile.Result{}, err
+	}
+	nodes, err := r.nodesOf(ctx, link)
+	if err != nil {
+		return reconcile.Result{}, err
+	}
+
+	status, syncErr := r.planAndPublish(ctx, link, classes, nodes, existing)
+	if !equality.Semantic.DeepEqual(link.Status, status) {
+		before := link.Status.Conditions
+		link.Status = status
+		syncErr = errors.Join(syncErr, writeStatus(ctx, r.client, r.events, link, before, status.Conditions))
+	}
+	return reconcile.Result{}, syncErr
+}
+
+// planAndPublish returns the link's status, also when some writes failed. If the
+// link cannot be planned, the nodes that it still selects keep their last plan.
+func (r *linkReconciler) planAndPublish(ctx context.Context, link *v1alpha1.SharedLink, classes resolve.Classes, nodes []resolve.Node, existing nodeLinks) (v1alpha1.SharedLinkStatus, error) {
+	now := metav1.Now()
+	var withdrawErr error
+	if _, err := nodeSelectorOf(link); err == nil {
+		withdrawErr = r.withdraw(ctx, existing, nodes)
+	}
+
+	plans := r.plans.of(link, classes)
+	usual, err := plans.forMTU(resolve.DefaultMTU)
+	for i := 0; i < len(nodes) && err == nil; i++ {
+		nodes[i].Plan, err = plans.forMTU(existing.mtu(link, nodes[i].Name))
+	}
+	switch {
+	case err != nil:
+		return resolve.FailedStatus(link, err, now), withdrawErr
+	case link.Spec.Mode != v1alpha1.ModeEnforce:
+		return resolve.OfflineStatus(link, usual, now), withdrawErr
+	}
+	publishErr := r.publish(ctx, link, nodes, existing)
+	return resolve.EnforcedStatus(link, usual, nodes, now), errors.Join(withdrawErr, publishErr)
+}
+
+// classesOf returns those of the link's classes that exist.
+func (r *linkReconciler) classesOf(ctx context.Context, link *v1alpha1.SharedLink) (resolve.Classes, error) {
+	classes := resolve.Classes{}
+	for _, entry := range link.Spec.Classes {
+		class := &v1alpha1.TrafficClass{}
+		err := r.client.Get(ctx, client.ObjectKey{Name: entry.Name}, class)
+		if client.IgnoreNotFound(err) != nil {
+			return nil, fmt.Errorf("get TrafficClass %s: %w", entry.Name, err)
+		}
+		if err == nil {
+			classes[entry.Name] = class
+		}
+	}
+	return classes, nil
+}
+
+// nodesOf returns the nodes that should enforce the link, in order of name.
+func (r *linkReconciler) nodesOf(ctx context.Context, link *v1alpha1.SharedLink) ([]resolve.Node, error) {
+	var all corev1.NodeList
+	if err := r.client.List(ctx, &all, client.UnsafeDisableDeepCopy); err != nil {
+		return nil, fmt.Errorf("list Nodes: %w", err)
+	}
+	var nodes []resolve.Node
+	// Planning reports a selector that does not parse.
+	if selector, err := nodeSelectorOf(link); err == nil {
+		for i := range all.Items {
+			if node := &all.Items[i]; selector.Matches(labels.Set(node.Labels)) {
+				nodes = append(nodes, resolve.Node{Name: node.Name, Ready: !isDown(node)})
+			}
+		}
+	}
+	slices.SortFunc(nodes, func(a, b resolve.Node) int { return strings.Compare(a.Name, b.Name) })
+	return nodes, nil
+}
+
+func nodeSelectorOf(link *v1alpha1.SharedLink) (labels.Selector, error) {
+	if link.Spec.Mode == v1alpha1.ModePlan {
+		return labels.Nothing(), nil
+	}
+	return link.Spec.NodeSelector.Selector()
+}

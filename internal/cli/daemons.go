@@ -1,0 +1,135 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/go-logr/logr"
+	"github.com/spf13/cobra"
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/meta"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/client-go/rest"
+	"k8s.io/client-go/tools/clientcmd"
+	"k8s.io/klog/v2"
+	"sigs.k8s.io/controller-runtime/pkg/healthz"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+	ctrl "sigs.k8s.io/controller-runtime/pkg/manager"
+	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/controllers/agent"
+	"github.com/tailbound/tailbound/controllers/manager"
+)
+
+func newManagerCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "manager",
+		Short:   "Plan every SharedLink of a cluster, and hand the plans to the nodes",
+		Example: "  tailbound manager --kubeconfig ~/.kube/config",
+		Args:    cobra.NoArgs,
+	}
+	d := addDaemonFlags(cmd)
+	cmd.Flags().BoolVar(&d.options.LeaderElection, "leader-elect", false, "let only one of several replicas work at a time")
+	cmd.Flags().StringVar(&d.options.LeaderElectionNamespace, "leader-election-namespace", "", "where to keep the Lease (default: the pod's or the kubeconfig's namespace)")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		d.options.Cache = manager.CacheOptions()
+		d.options.LeaderElectionID = "tailbound-manager"
+		d.options.LeaderElectionReleaseOnCancel = true
+		return d.run(cmd, manager.Setup)
+	}
+	return cmd
+}
+
+func newAgentCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "agent --node-name NAME",
+		Short: "Program this node's kernel from its NodeLinks",
+		Long: `The agent runs in a node's network namespace, with the capability NET_ADMIN.
+Stopping it leaves the shaping in place; "tailbound cleanup" removes that.`,
+		Example: "  tailbound agent --node-name worker-1 --kubeconfig /etc/tailbound/kubeconfig",
+		Args:    cobra.NoArgs,
+	}
+	d := addDaemonFlags(cmd)
+	node := cmd.Flags().String("node-name", "", "the name of this machine's Node object")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if *node == "" {
+			return errors.New("--node-name is missing: give the name of this machine's Node object")
+		}
+		d.options.Cache = agent.CacheOptions(*node)
+		return d.run(cmd, func(_ context.Context, mgr ctrl.Manager) error { return agent.Setup(mgr, *node) })
+	}
+	return cmd
+}
+
+// A daemon is what the manager and the agent have in common.
+type daemon struct {
+	kubeconfig *clientcmd.ClientConfigLoadingRules
+	options    ctrl.Options
+}
+
+func addDaemonFlags(cmd *cobra.Command) *daemon {
+	d := &daemon{
+		kubeconfig: clientcmd.NewDefaultClientConfigLoadingRules(),
+		options:    ctrl.Options{Scheme: runtime.NewScheme(), Metrics: metricsserver.Options{BindAddress: "0"}},
+	}
+	cmd.Flags().StringVar(&d.kubeconfig.ExplicitPath, "kubeconfig", "", "the kubeconfig file (default: as for kubectl, then the pod's service account)")
+	cmd.Flags().StringVar(&d.options.HealthProbeBindAddress, "health-probe-bind-address", "", "where to serve /healthz and /readyz, such as :8081 (default: nowhere)")
+	return d
+}
+
+// run serves until SIGINT or SIGTERM.
+func (d *daemon) run(cmd *cobra.Command, setup func(context.Context, ctrl.Manager) error) error {
+	ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGINT, syscall.SIGTERM)
+	defer stop()
+	logger := logr.FromSlogHandler(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+	log.SetLogger(logger)
+	klog.SetLogger(logger)
+
+	loader := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(d.kubeconfig, &clientcmd.ConfigOverrides{})
+	config, err := loader.ClientConfig()
+	if err == nil && d.options.LeaderElectionNamespace == "" {
+		d.options.LeaderElectionNamespace, _, err = loader.Namespace()
+	}
+	if err != nil {
+		return fmt.Errorf("find the cluster: %w: name a file with --kubeconfig", err)
+	}
+	config.QPS = -1 // the API server's own priority and fairness paces us
+
+	err = d.serve(ctx, config, setup)
+	if meta.IsNoMatchError(err) {
+		err = fmt.Errorf("%w: install the CRDs first, with: kubectl apply -k config/crd", err)
+	}
+	if err != nil {
+		return failure{err}
+	}
+	return nil
+}
+
+func (d *daemon) serve(ctx context.Context, config *rest.Config, setup func(context.Context, ctrl.Manager) error) error {
+	if err := errors.Join(corev1.AddToScheme(d.options.Scheme), v1alpha1.AddToScheme(d.options.Scheme)); err != nil {
+		return err
+	}
+	mgr, err := ctrl.New(config, d.options)
+	if err != nil {
+		return fmt.Errorf("connect to %s: %w", config.Host, err)
+	}
+	synced := func(probe *http.Request) error {
+		ctx, cancel := context.WithTimeout(probe.Context(), 500*time.Millisecond)
+		defer cancel()
+		if !mgr.GetCache().WaitForCacheSync(ctx) {
+			return errors.New("the cluster has not been read yet")
+		}
+		return nil
+	}
+	if err := errors.Join(mgr.AddHealthzCheck("ping", healthz.Ping), mgr.AddReadyzCheck("cache", synced), setup(ctx, mgr)); err != nil {
+		return err
+	}
+	return mgr.Start(ctx)
+}
