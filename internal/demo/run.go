@@ -1,0 +1,143 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/lab"
+	"github.com/tailbound/tailbound/internal/resolve"
+)
+
+type demo struct {
+	tailbound      string
+	cluster        *lab.Cluster
+	network        *lab.Network
+	api, backup    *lab.Host
+	manager, agent *lab.Daemon
+}
+
+func run(ctx context.Context, programs, trace string) (err error) {
+	d := &demo{tailbound: filepath.Join(programs, "tailbound")}
+	load := generated()
+	if trace != "" {
+		if load, err = recorded(d.tailbound, trace); err != nil {
+			return err
+		}
+	}
+	fmt.Printf("Two pods share a node's %s uplink. backup is one greedy cubic TCP flow.\n%s\n", megabits(capacity), load.description)
+
+	heading("Starting etcd, kube-apiserver, the manager and an agent, in namespaces of their own")
+	if err := d.start(ctx, programs); err != nil {
+		return err
+	}
+	heading("Applying two TrafficClasses and a SharedLink")
+	promised, err := d.apply(ctx, load.declared)
+	if err != nil {
+		return fmt.Errorf("%w\nmanager:\n%s\nagent:\n%s", err, d.manager.Log(), d.agent.Log())
+	}
+
+	heading("Sending both through tailbound's queues")
+	with, err := d.measure(load.record)
+	if err != nil {
+		return err
+	}
+	heading(fmt.Sprintf("Removing tailbound, and sending the same through one queue of %d packets", plainFrames))
+	if err := d.replaceWithPlainQueue(); err != nil {
+		return err
+	}
+	without, err := d.measure(load.record)
+	if err != nil {
+		return err
+	}
+	return summarise(promised, with, without)
+}
+
+func heading(text string) { fmt.Printf("\n== %s\n", text) }
+
+func (d *demo) start(ctx context.Context, programs string) (err error) {
+	if d.cluster, err = lab.StartCluster(programs); err != nil {
+		return err
+	}
+	if d.network, err = lab.NewNetwork(); err != nil {
+		return err
+	}
+	if _, err := d.cluster.Expose(d.network.Node); err != nil {
+		return err
+	}
+	if err := d.cluster.Client.Create(ctx, &corev1.Node{ObjectMeta: metav1.ObjectMeta{Name: nodeName}}); err != nil {
+		return err
+	}
+	if d.api, err = d.addPod(ctx, "api"); err != nil {
+		return err
+	}
+	if d.backup, err = d.addPod(ctx, "backup"); err != nil {
+		return err
+	}
+	if d.manager, err = lab.StartDaemon(nil, exec.Command(d.tailbound, "manager", "--kubeconfig", d.cluster.Kubeconfig)); err != nil {
+		return err
+	}
+	d.agent, err = lab.StartDaemon(d.network.Node, exec.Command(d.tailbound, "agent", "--node-name", nodeName, "--kubeconfig", d.cluster.Kubeconfig))
+	return err
+}
+
+func (d *demo) addPod(ctx context.Context, app string) (*lab.Host, error) {
+	pod, err := d.network.AddPod()
+	if err != nil {
+		return nil, err
+	}
+	return pod, d.cluster.CreatePod(ctx, lab.NewPod(nodeName, metav1.NamespaceDefault, app, map[string]string{"app": app}, pod.V4, pod.V6))
+}
+
+// apply returns the delay that status promises to api.
+func (d *demo) apply(ctx context.Context, declared []v1alpha1.TrafficPart) (time.Duration, error) {
+	model, err := json.Marshal(declared)
+	if err != nil {
+		return 0, err
+	}
+	text := fmt.Sprintf(manifests, model, objective, probability, resolve.RateRoundedUp(capacity))
+	for _, command := range []string{
+		"apply -f -",
+		"wait --for=condition=Ready --timeout=30s sharedlink/uplink trafficclass/api trafficclass/backup",
+		"get trafficclasses", "get sharedlinks", "get nodelinks",
+	} {
+		output, err := d.cluster.Kubectl(text, strings.Fields(command)...)
+		if err != nil {
+			return 0, err
+		}
+		fmt.Printf("$ kubectl %s\n%s", command, output)
+	}
+	var class v1alpha1.TrafficClass
+	if err := d.cluster.Client.Get(ctx, client.ObjectKey{Name: "api"}, &class); err != nil {
+		return 0, err
+	}
+	if class.Status.Delay == nil {
+		return 0, errors.New("the status of api has no delay")
+	}
+	return class.Status.Delay.Achieved.Parse()
+}
+
+func (d *demo) replaceWithPlainQueue() error {
+	if err := d.agent.Stop(syscall.SIGTERM); err != nil {
+		return err
+	}
+	fmt.Println("$ tailbound cleanup")
+	cleanup := exec.Command(d.tailbound, "cleanup")
+	cleanup.Stdout, cleanup.Stderr = os.Stdout, os.Stderr
+	if err := d.network.Node.Do(cleanup.Run); err != nil {
+		return err
+	}
+	return d.network.AddPlainQueue(capacity, plainFrames)
+}

@@ -1,0 +1,177 @@
+package lab
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/go-logr/logr"
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	clientgoscheme "k8s.io/client-go/kubernetes/scheme"
+	"k8s.io/client-go/rest"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/envtest"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/config/crd"
+)
+
+// ErrNoControlPlane means that its programs have not been built.
+var ErrNoControlPlane = errors.New(`etcd, kube-apiserver and kubectl are not there: run "make tools", or set KUBEBUILDER_ASSETS`)
+
+// Cluster is a real etcd and API server with tailbound's CRDs. It has no kubelet
+// and no controller manager. It ends with the isolated program.
+type Cluster struct {
+	// Client, Config and Kubeconfig are an administrator's.
+	Client     client.Client
+	Config     *rest.Config
+	Kubeconfig string
+
+	environment *envtest.Environment
+	programs    string
+}
+
+// StartCluster runs the programs in the given directory, or in KUBEBUILDER_ASSETS
+// if that is set.
+func StartCluster(programs string) (*Cluster, error) {
+	if !isolated() {
+		return nil, ErrNoNamespaces
+	}
+	if assets := os.Getenv("KUBEBUILDER_ASSETS"); assets != "" {
+		programs = assets
+	}
+	for _, name := range []string{"etcd", "kube-apiserver", "kubectl"} {
+		if _, err := os.Stat(filepath.Join(programs, name)); err != nil {
+			return nil, ErrNoControlPlane
+		}
+	}
+	definitions, err := crd.All()
+	if err != nil {
+		return nil, err
+	}
+	log.SetLogger(logr.Discard())
+	c := &Cluster{programs: programs, environment: &envtest.Environment{
+		BinaryAssetsDirectory: programs, CRDs: definitions, UseExistingCluster: new(false), ControlPlaneStartTimeout: 2 * time.Minute,
+		CRDInstallOptions: envtest.CRDInstallOptions{MaxTime: time.Minute},
+	}}
+	// With only loopback there is no address for the API server to discover.
+	c.environment.ControlPlane.GetAPIServer().Configure().Set("advertise-address", "127.0.0.1").Set("endpoint-reconciler-type", "none")
+	if c.Config, err = c.environment.Start(); err != nil {
+		return nil, fmt.Errorf("start the control plane: %w", err)
+	}
+
+	scheme := runtime.NewScheme()
+	if err := errors.Join(clientgoscheme.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
+		return nil, err
+	}
+	if c.Client, err = client.New(c.Config, client.Options{Scheme: scheme}); err != nil {
+		return nil, err
+	}
+	c.Kubeconfig, err = c.AddUser("admin", "system:masters")
+	return c, err
+}
+
+// AddUser returns the path of a kubeconfig for a new user.
+func (c *Cluster) AddUser(name string, groups ...string) (string, error) {
+	user, err := c.environment.AddUser(envtest.User{Name: name, Groups: groups}, nil)
+	if err != nil {
+		return "", err
+	}
+	text, err := user.KubeConfig()
+	if err != nil {
+		return "", err
+	}
+	path := filepath.Join(os.TempDir(), name+".kubeconfig")
+	return path, os.WriteFile(path, text, 0o600)
+}
+
+// Kubectl runs kubectl as the administrator, and returns all that it printed.
+func (c *Cluster) Kubectl(stdin string, args ...string) (string, error) {
+	cmd := exec.Command(filepath.Join(c.programs, "kubectl"), args...)
+	cmd.Env = append(os.Environ(), "KUBECONFIG="+c.Kubeconfig, "HOME="+os.TempDir())
+	cmd.Stdin = strings.NewReader(stdin)
+	output, err := cmd.CombinedOutput()
+	if err != nil {
+		err = fmt.Errorf("kubectl %s: %w: %s", strings.Join(args, " "), err, bytes.TrimSpace(output))
+	}
+	return string(output), err
+}
+
+// Expose makes the API server reachable from a host, at the same loopback address,
+// until the result is closed.
+func (c *Cluster) Expose(to *Host) (io.Closer, error) {
+	server, err := url.Parse(c.Config.Host)
+	if err != nil {
+		return nil, err
+	}
+	var listener net.Listener
+	if err := to.Do(func() (err error) {
+		listener, err = net.Listen("tcp", server.Host)
+		return err
+	}); err != nil {
+		return nil, err
+	}
+	go func() {
+		for {
+			near, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			go relay(near, server.Host)
+		}
+	}()
+	return listener, nil
+}
+
+func relay(near net.Conn, address string) {
+	defer near.Close()
+	far, err := net.Dial("tcp", address)
+	if err != nil {
+		return
+	}
+	defer far.Close()
+	ended := make(chan error, 2)
+	pass := func(to, from net.Conn) {
+		_, err := io.Copy(to, from)
+		ended <- err
+	}
+	go pass(near, far)
+	go pass(far, near)
+	<-ended
+}
+
+// NewPod returns a running pod for CreatePod.
+func NewPod(node, namespace, name string, labels map[string]string, addrs ...netip.Addr) *corev1.Pod {
+	pod := &corev1.Pod{
+		ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: name, Labels: labels},
+		Spec:       corev1.PodSpec{NodeName: node, Containers: []corev1.Container{{Name: "main", Image: "none"}}},
+		Status:     corev1.PodStatus{Phase: corev1.PodRunning},
+	}
+	for _, addr := range addrs {
+		pod.Status.PodIPs = append(pod.Status.PodIPs, corev1.PodIP{IP: addr.String()})
+	}
+	return pod
+}
+
+// CreatePod creates a pod and, as its kubelet would, sets its status.
+func (c *Cluster) CreatePod(ctx context.Context, pod *corev1.Pod) error {
+	status := pod.Status
+	if err := c.Client.Create(ctx, pod); err != nil {
+		return err
+	}
+	pod.Status.Phase, pod.Status.PodIPs, pod.Status.PodIP = status.Phase, status.PodIPs, status.PodIPs[0].IP
+	return c.Client.Status().Update(ctx, pod)
+}

@@ -1,0 +1,127 @@
+// Package labtest puts the lab at the service of tests.
+package labtest
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/tailbound/tailbound/internal/lab"
+)
+
+// Main is TestMain for a package whose tests need the lab. If the machine has no
+// namespaces to give, the tests run all the same, and those that ask skip.
+func Main(m *testing.M) {
+	code, err := lab.Isolate(m.Run)
+	switch {
+	case errors.Is(err, lab.ErrNoNamespaces):
+		code = m.Run()
+	case err != nil:
+		fmt.Fprintln(os.Stderr, err)
+		code = 1
+	}
+	os.Exit(code)
+}
+
+// Missing skips a test for want of a feature, or fails it in CI.
+func Missing(tb testing.TB, feature error) {
+	tb.Helper()
+	if os.Getenv("CI") != "" {
+		tb.Fatalf("CI may not skip: %v", feature)
+	}
+	tb.Skip(feature)
+}
+
+// Must ends a test on any error, and skips it if the error is a missing feature.
+func Must(tb testing.TB, errs ...error) {
+	tb.Helper()
+	err := errors.Join(errs...)
+	if errors.Is(err, lab.ErrNoNamespaces) || errors.Is(err, lab.ErrNoControlPlane) {
+		Missing(tb, err)
+	}
+	if err != nil {
+		tb.Fatal(err)
+	}
+}
+
+// Eventually ends a test unless the check passes within half a minute.
+func Eventually(tb testing.TB, check func() error) {
+	tb.Helper()
+	err := check()
+	for end := time.Now().Add(30 * time.Second); err != nil && time.Now().Before(end); err = check() {
+		time.Sleep(25 * time.Millisecond)
+	}
+	Must(tb, err)
+}
+
+// Traces returns the real traces in the directory that TAILBOUND_TRACES names.
+func Traces(tb testing.TB) []string {
+	tb.Helper()
+	dir := os.Getenv("TAILBOUND_TRACES")
+	files, err := filepath.Glob(filepath.Join(dir, "*.csv"))
+	if dir == "" || len(files) == 0 {
+		Missing(tb, errors.New("TAILBOUND_TRACES does not name a directory of time,bytes files"))
+	}
+	Must(tb, err)
+	return files
+}
+
+// Network is a lab network whose methods end the test on an error.
+type Network struct {
+	*lab.Network
+	tb testing.TB
+}
+
+// NewNetwork returns a network that lasts for the test.
+func NewNetwork(tb testing.TB) Network {
+	tb.Helper()
+	network, err := lab.NewNetwork()
+	Must(tb, err)
+	tb.Cleanup(func() { Must(tb, network.Close()) })
+	return Network{network, tb}
+}
+
+// Pod adds a pod.
+func (n Network) Pod() *lab.Host {
+	n.tb.Helper()
+	pod, err := n.AddPod()
+	Must(n.tb, err)
+	return pod
+}
+
+// Flow starts greedy TCP. The test fails if it breaks.
+func (n Network) Flow(from *lab.Host, to netip.Addr) *lab.Flow {
+	n.tb.Helper()
+	flow, err := n.StartFlow(from, to)
+	Must(n.tb, err)
+	n.tb.Cleanup(func() { Must(n.tb, flow.Stop()) })
+	return flow
+}
+
+// Send plays a stream to its end.
+func (n Network) Send(stream lab.Stream, schedule []lab.Send) lab.Packets {
+	n.tb.Helper()
+	return n.Start(stream, schedule)()
+}
+
+// Start plays a stream in the background. The result waits for its end.
+func (n Network) Start(stream lab.Stream, schedule []lab.Send) func() lab.Packets {
+	var packets lab.Packets
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		packets, err = n.Play(stream, schedule)
+		done <- err
+		close(done)
+	}()
+	wait := func() lab.Packets {
+		Must(n.tb, <-done)
+		return packets
+	}
+	n.tb.Cleanup(func() { wait() })
+	return wait
+}

@@ -1,0 +1,71 @@
+package lab
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/tailbound/tailbound/internal/units"
+)
+
+// Lost is the delay of a packet that never arrived.
+const Lost time.Duration = math.MaxInt64
+
+// Packet is what became of one packet.
+type Packet struct {
+	Size units.Bytes
+	// Arrived is zero if it did not.
+	Sent, Arrived time.Time
+	TOS           byte
+}
+
+// Delay returns the one-way delay, or Lost.
+func (p Packet) Delay() time.Duration {
+	if p.Arrived.IsZero() {
+		return Lost
+	}
+	return p.Arrived.Sub(p.Sent)
+}
+
+// Packets are in the order sent.
+type Packets []Packet
+
+// Bytes returns the total size of the packets.
+func (ps Packets) Bytes() (total units.Bytes) {
+	for _, p := range ps {
+		total += p.Size
+	}
+	return total
+}
+
+// Delivered returns the packets that arrived.
+func (ps Packets) Delivered() Packets {
+	return slices.DeleteFunc(slices.Clone(ps), func(p Packet) bool { return p.Delay() == Lost })
+}
+
+// DelayExceededBy returns the least delay that at most the given share of the
+// bytes exceeded. Lost packets exceed any.
+func (ps Packets) DelayExceededBy(share float64) time.Duration {
+	allowed := ps.Bytes() * units.Bytes(share)
+	for _, p := range slices.SortedFunc(slices.Values(ps), func(a, b Packet) int { return cmp.Compare(b.Delay(), a.Delay()) }) {
+		if allowed -= p.Size; allowed < 0 {
+			return p.Delay()
+		}
+	}
+	return Lost
+}
+
+// Through returns the packets as an ideal link of the given rate would have
+// delivered them, had they been alone on it.
+func (ps Packets) Through(rate units.Rate) Packets {
+	ideal := slices.Clone(ps)
+	var free time.Time
+	for i, p := range ideal {
+		if free.Before(p.Sent) {
+			free = p.Sent
+		}
+		ideal[i].Arrived, free = free, free.Add(duration(p.Size.At(rate)))
+	}
+	return ideal
+}
