@@ -1,0 +1,52 @@
+# Everything is built with the same flags, so that it all shares Go's build cache.
+export CGO_ENABLED := 0
+
+CONTROL_PLANE := bin/etcd bin/kube-apiserver bin/kubectl
+
+.PHONY: build tools demo test measure bench lint generate check-generated clean FORCE
+
+## build: the tailbound binary, as bin/tailbound
+build:
+	go build -o bin/tailbound .
+
+## tools: etcd, kube-apiserver and kubectl in bin/; the first build takes about ten minutes
+tools: $(CONTROL_PLANE)
+
+## demo: the whole product on this machine; TRACE=FILE replays a time,bytes CSV file
+demo: build tools
+	go build -o bin/demo ./internal/demo
+	@bin/demo -bin bin -trace "$$TRACE"
+
+## test: all tests; one package at a time, since those on the kernel measure time
+test: tools
+	go test -p 1 -timeout 30m ./...
+
+## measure: the kernel's figures in docs/performance.md
+measure: tools
+	go test -run '^$$' -bench . -benchtime 1x ./internal/datapath/... ./internal/e2e
+
+## bench: the planner's speed
+bench:
+	go test -run '^$$' -bench . -benchmem ./internal/planner
+
+## lint: go vet and golangci-lint
+lint: bin/golangci-lint
+	go vet ./...
+	bin/golangci-lint run ./...
+
+## generate: deep copies, CRDs and RBAC
+generate: bin/controller-gen
+	bin/controller-gen object crd:allowDangerousTypes=true paths=./api/... output:crd:dir=config/crd
+	bin/controller-gen rbac:roleName=tailbound-manager,fileName=manager_role.yaml paths=./controllers/manager output:rbac:dir=config/rbac
+	bin/controller-gen rbac:roleName=tailbound-agent,fileName=agent_role.yaml paths=./controllers/agent output:rbac:dir=config/rbac
+
+## check-generated: fail if generate or go mod tidy would change anything
+check-generated:
+	hack/unchanged-by "$(MAKE) --no-print-directory generate" api config
+	go mod tidy -diff
+
+clean:
+	rm -rf bin
+
+$(CONTROL_PLANE) bin/controller-gen bin/golangci-lint: FORCE
+	@hack/tool $(@F)

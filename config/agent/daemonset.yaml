@@ -1,0 +1,42 @@
+apiVersion: apps/v1
+kind: DaemonSet
+metadata:
+  name: tailbound-agent
+  namespace: tailbound-system
+  labels: &labels
+    app.kubernetes.io/name: tailbound
+    app.kubernetes.io/component: agent
+spec:
+  selector:
+    matchLabels: *labels
+  template:
+    metadata:
+      labels: *labels
+    spec:
+      serviceAccountName: tailbound-agent
+      hostNetwork: true
+      nodeSelector: {kubernetes.io/os: linux}
+      tolerations:
+      - operator: Exists
+      securityContext:
+        runAsUser: 0 # an added capability is lost on exec by any other user
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+      - name: agent
+        image: tailbound
+        # The probes stay on loopback, because this is the node's own network.
+        args: [agent, --node-name=$(NODE_NAME), "--health-probe-bind-address=127.0.0.1:9746"]
+        env:
+        - name: NODE_NAME
+          valueFrom:
+            fieldRef: {fieldPath: spec.nodeName}
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities: {drop: [ALL], add: [NET_ADMIN]}
+        livenessProbe:
+          httpGet: {host: 127.0.0.1, path: /healthz, port: 9746}
+        readinessProbe:
+          httpGet: {host: 127.0.0.1, path: /readyz, port: 9746}
+        resources:
+          requests: {cpu: 10m, memory: 64Mi}

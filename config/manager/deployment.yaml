@@ -1,0 +1,36 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: tailbound-manager
+  namespace: tailbound-system
+  labels: &labels
+    app.kubernetes.io/name: tailbound
+    app.kubernetes.io/component: manager
+spec:
+  replicas: 2
+  selector:
+    matchLabels: *labels
+  template:
+    metadata:
+      labels: *labels
+    spec:
+      serviceAccountName: tailbound-manager
+      nodeSelector: {kubernetes.io/os: linux}
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+      - name: manager
+        image: tailbound
+        args: [manager, --leader-elect, "--health-probe-bind-address=:8081"]
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities: {drop: [ALL]}
+        livenessProbe:
+          httpGet: {path: /healthz, port: 8081}
+        readinessProbe:
+          httpGet: {path: /readyz, port: 8081}
+        resources:
+          requests: {cpu: 50m, memory: 64Mi}

@@ -1,0 +1,29 @@
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: tailbound-agent
+rules:
+- apiGroups:
+  - ""
+  resources:
+  - namespaces
+  - pods
+  verbs:
+  - get
+  - list
+  - watch
+- apiGroups:
+  - tailbound.dev
+  resources:
+  - nodelinks
+  verbs:
+  - get
+  - list
+  - watch
+- apiGroups:
+  - tailbound.dev
+  resources:
+  - nodelinks/status
+  verbs:
+  - update
