@@ -1,6 +1,9 @@
 package planner
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // A response is a running guess at how a lane's score follows its weight.
 type response struct {
@@ -19,6 +22,11 @@ type response struct {
 func (b *balance) equalise(floors []float64) score {
 	const iterations, widestReach = 80, 0.5
 
+	if len(b.lanes) > 2 {
+		rank := b.lanes[0].rank
+		b.assumedLeast[rank] = slices.Min(floors)
+		defer func() { b.assumedLeast[rank] = 0 }()
+	}
 	b.normalise(floors)
 	responses := make([]response, len(b.lanes))
 	for i := range responses {

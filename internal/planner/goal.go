@@ -25,6 +25,8 @@ type goal struct {
 	// timescales are the last that a full search found. Trying only these is far
 	// cheaper, and nearly as good while the weights stay close.
 	timescales []units.Seconds
+	// fickle marks a goal whose timescale moves too fast for that to help.
+	fickle bool
 	// estimate and score are from the last full search.
 	estimate queue.Estimate
 	score    score
@@ -116,7 +118,7 @@ func (l *layout) glanceAtLane(ln *lane) score {
 		switch {
 		case deficit > 0:
 			worst = min(worst, hopelessScore-deficit)
-		case len(g.timescales) == 0 && g.estimate.Exponent == 0: // it has just come into reach
+		case g.fickle, len(g.timescales) == 0 && g.estimate.Exponent == 0: // or it has just come into reach
 			worst = min(worst, l.assess(ln, g))
 		default:
 			exponent := float64(queue.MaxExponent)

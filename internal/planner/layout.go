@@ -1,6 +1,7 @@
 package planner
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/tailbound/tailbound/internal/queue"
@@ -19,6 +20,9 @@ type layout struct {
 	lanes []*lane
 	// laneOf has each class's lane.
 	laneOf []*lane
+	// assumedLeast, while a rank is being balanced, caps the least weight that its
+	// round is reckoned from. Otherwise one lane's loss could be another's too.
+	assumedLeast [LastRank + 1]float64
 }
 
 // A lane is one queue of a layout.
@@ -154,7 +158,7 @@ func (l *layout) newView(ln *lane, flooding bool) *queue.Queue {
 // wire, and a quantum from each other lane of its rank. The least quantum is one
 // packet.
 func (l *layout) round(ln *lane) units.Bytes {
-	least, others := ln.weight, 0.0
+	least, others := cmp.Or(l.assumedLeast[ln.rank], ln.weight), 0.0
 	for _, other := range l.lanes {
 		if other != ln && other.rank == ln.rank {
 			least, others = min(least, other.weight), others+other.weight

@@ -105,17 +105,20 @@ func (ln *lane) usualRate() units.Rate {
 // optimise alternates between a cheap search at the known timescales and a full
 // assessment that finds new ones, until the two agree.
 func (b *balance) optimise() {
-	const rounds = 8
+	const rounds, roughly = 8, 0.01
 
 	b.startFromMeans()
 	best, bestWeights := b.assessAll(), b.weights()
 	if math.IsInf(best, 1) {
 		return // there are no goals
 	}
-	current := best
-	for range rounds {
-		hoped := b.equaliseOverFloors()
-		if hoped < best+scoreTolerance/2 {
+	var floors []float64
+	current, hoped := best, math.Inf(1)
+	for round := range rounds {
+		if hoped-current > roughly {
+			floors = b.bestFloors()
+		}
+		if hoped = b.equalise(floors); hoped < best+scoreTolerance/2 {
 			current = math.Inf(-1)
 			break
 		}
@@ -124,6 +127,11 @@ func (b *balance) optimise() {
 		}
 		if hoped < best+scoreTolerance {
 			break
+		}
+		for _, ln := range b.lanes {
+			for _, g := range ln.goals {
+				g.fickle = g.fickle || round > 1 && g.score < hoped-roughly
+			}
 		}
 	}
 	if current < best {
@@ -150,42 +158,41 @@ func (b *balance) startFromMeans() {
 	b.normalise(b.floors(leastWeight))
 }
 
-// equaliseOverFloors is equalise with the best floor under the weights. The
-// least weight sets the length of the round, so raising it shortens everyone
-// else's latency, at the price of their share.
-func (b *balance) equaliseOverFloors() score {
+// bestFloors chooses the floor under the weights, and leaves them equalised
+// above it. The least weight sets the length of the round, so raising it shortens
+// everyone else's latency, at the price of their share.
+func (b *balance) bestFloors() []float64 {
+	const stride = 0.6
+
+	bestFloors := b.floors(leastWeight)
+	// With two lanes, the heavier waits for one packet whatever the weights.
+	if b.link.Packet == 0 || len(b.lanes) == 2 {
+		return bestFloors
+	}
 	best, bestWeights := math.Inf(-1), b.weights()
 	try := func(logFloor float64) score {
-		b.setWeights(bestWeights)
-		s := b.equalise(b.floors(math.Exp(logFloor)))
+		floors := b.floors(math.Exp(logFloor))
+		s := b.equalise(floors)
 		if s > best {
-			best, bestWeights = s, b.weights()
+			best, bestWeights, bestFloors = s, b.weights(), floors
 		}
 		return s
 	}
-	lowest := search.Point{X: math.Log(leastWeight)}
-	lowest.Y = try(lowest.X)
 
-	// With two lanes, the heavier waits for one packet whatever the weights.
-	if b.link.Packet > 0 && len(b.lanes) > 2 {
-		lowest.X = math.Log(slices.Min(bestWeights))
-		highest := search.Point{X: -math.Log(float64(len(b.lanes))), Y: math.Inf(-1)}
-		for left, middle := lowest, lowest; ; {
-			right := search.Point{X: middle.X + 0.4}
-			if right.X >= highest.X {
-				right.X = max(highest.X, middle.X)
-			}
-			if right.Y = try(right.X); right.Y <= middle.Y || right.X >= highest.X {
-				if right.Y <= middle.Y {
-					search.Peak(try, left, middle, right, 0.04)
-				}
-				break
-			}
-			left, middle = middle, right
+	// Scores have plateaus, so the whole range is looked at before closing in.
+	lowest, highest := math.Log(leastWeight), -math.Log(float64(len(b.lanes)))
+	points := make([]search.Point, 1+int(math.Ceil((highest-lowest)/stride)))
+	top := 0
+	for i := range points {
+		points[i].X = lowest + (highest-lowest)*float64(i)/float64(len(points)-1)
+		if points[i].Y = try(points[i].X); points[i].Y > points[top].Y {
+			top = i
 		}
 	}
 	b.setWeights(bestWeights)
-	return best
+	search.Peak(try, points[max(top-1, 0)], points[top], points[min(top+1, len(points)-1)], 0.03)
+	b.setWeights(bestWeights)
+	return bestFloors
 }
 
 // floors returns each lane's least share, given the least for any.

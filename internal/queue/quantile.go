@@ -22,37 +22,37 @@ func (q *Queue) BacklogAt(exponent float64, hint units.Seconds) units.Bytes {
 	}))
 }
 
-// quantile alternates between raising the level until one timescale has the
-// exponent, which is cheap, and looking for a timescale that is worse. Each
-// level is a lower bound, so the first that survives is the answer. The range's
-// minimum counts as zero.
+// quantile first alternates between raising the level until one timescale has the
+// exponent, which is cheap, and looking for a timescale that is worse. Each such
+// level is a lower bound, so the first that survives is the answer. If none does
+// soon, it falls back on full searches. The range's minimum counts as zero.
 func (q *Queue) quantile(exponent float64, t units.Seconds, levels search.Range, threshold func(float64) Threshold) float64 {
+	const shortcuts, nudge = 5, 1 + 3e-5
+
 	if !q.Stable() {
 		return math.Inf(1)
 	}
-	least := levels.Min
+	zero := levels.Min
 	levels.Tolerance = 1e-5
-	// The nudge grows, so that a search that creeps still ends.
-	for level, nudge := least, 2e-5; level <= levels.Max; nudge *= 2 {
-		if t > 0 {
-			level = search.Least(func(level float64) float64 {
-				return math.Sqrt(q.ExponentAt(threshold(level), t)) - math.Sqrt(exponent)
-			}, levels)
-			if level > least {
-				level *= 1 + nudge
-			}
-			if level > levels.Max {
-				break
-			}
+	orZero := func(level float64) float64 {
+		if level <= zero*nudge {
+			return 0
+		}
+		return level
+	}
+	// The root of an exponent is close to linear in the level.
+	excess := func(reached float64) float64 { return math.Sqrt(reached) - math.Sqrt(exponent) }
+
+	for i := 0; i < shortcuts && t > 0; i++ {
+		level := nudge * search.Least(func(level float64) float64 { return excess(q.ExponentAt(threshold(level), t)) }, levels)
+		if level > levels.Max {
+			return math.Inf(1)
 		}
 		worst := q.Tail(threshold(level))
 		if worst.Exponent >= exponent {
-			if level == least {
-				return 0
-			}
-			return level
+			return orZero(level)
 		}
-		t, levels.Min, levels.Guess = worst.Timescale, level*(1+levels.Tolerance), level
+		t, levels.Min, levels.Guess = worst.Timescale, level, level
 	}
-	return math.Inf(1)
+	return orZero(search.Least(func(level float64) float64 { return excess(q.Tail(threshold(level)).Exponent) }, levels))
 }

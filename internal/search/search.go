@@ -1,5 +1,5 @@
-// Package search has the two one-dimensional searches that planning is built
-// on. Both bear infinite values and kinks, which queueing exponents have and
+// Package search has the one-dimensional searches that planning is built on.
+// They bear infinite values and kinks, which queueing exponents have and
 // gonum's smooth optimisers do not expect.
 package search
 
