@@ -1,0 +1,38 @@
+package crd
+
+import (
+	"testing"
+
+	apiextensionsv1 "k8s.io/apiextensions-apiserver/pkg/apis/apiextensions/v1"
+)
+
+func TestEveryFieldIsDescribedAndBounded(t *testing.T) {
+	definitions, err := All()
+	if err != nil || len(definitions) != 3 {
+		t.Fatalf("got %d definitions and %v, want 3", len(definitions), err)
+	}
+	var check func(path string, s *apiextensionsv1.JSONSchemaProps)
+	check = func(path string, s *apiextensionsv1.JSONSchemaProps) {
+		text := (s.Type == "string" || s.XIntOrString) && s.Enum == nil && s.Format != "date-time"
+		if text && s.MaxLength == nil || s.Type == "array" && s.MaxItems == nil || s.AdditionalProperties != nil && s.MaxProperties == nil {
+			t.Errorf("%s has no bound", path)
+		}
+		if s.Items != nil {
+			check(path+"[]", s.Items.Schema)
+		}
+		if s.AdditionalProperties != nil {
+			check(path+"[]", s.AdditionalProperties.Schema)
+		}
+		for name, property := range s.Properties {
+			if property.Description == "" {
+				t.Errorf("%s.%s has no description", path, name)
+			}
+			check(path+"."+name, &property)
+		}
+	}
+	for _, definition := range definitions {
+		for _, part := range []string{"spec", "status"} {
+			check(definition.Spec.Names.Kind+"."+part, new(definition.Spec.Versions[0].Schema.OpenAPIV3Schema.Properties[part]))
+		}
+	}
+}

@@ -1,0 +1,70 @@
+package cli
+
+import (
+	"bytes"
+	"encoding/json"
+	"strings"
+	"testing"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+)
+
+type outcome struct {
+	code        int
+	out, remark string
+}
+
+func run(t *testing.T, stdin string, args ...string) outcome {
+	t.Helper()
+	var out, remarks bytes.Buffer
+	code := Run(t.Context(), args, Streams{In: strings.NewReader(stdin), Out: &out, Err: &remarks})
+	return outcome{code, out.String(), remarks.String()}
+}
+
+func decode[T any](t *testing.T, text []byte) (value T) {
+	t.Helper()
+	if err := json.Unmarshal(text, &value); err != nil {
+		t.Fatalf("%v in %s", err, text)
+	}
+	return value
+}
+
+// planLink returns the status of the last link that plan prints.
+func planLink(t *testing.T, stdin string, path string) v1alpha1.SharedLinkStatus {
+	t.Helper()
+	got := run(t, stdin, "plan", "-f", path, "-o", "json")
+	if got.code == exitBadInput {
+		t.Fatal(got.remark)
+	}
+	items := decode[struct{ Items []json.RawMessage }](t, []byte(got.out)).Items
+	return decode[v1alpha1.SharedLink](t, items[len(items)-1]).Status
+}
+
+func class(name, spec string) string {
+	return "---\n{apiVersion: tailbound.dev/v1alpha1, kind: TrafficClass, metadata: {name: " + name + "}, spec: {" + spec + "}}\n"
+}
+
+func link(spec string) string {
+	return "---\n{apiVersion: tailbound.dev/v1alpha1, kind: SharedLink, metadata: {name: link}, spec: {" + spec + "}}\n"
+}
+
+func TestBadCommandLines(t *testing.T) {
+	for line, want := range map[string]string{
+		"plan":                          "name each file or directory with -f",
+		"plan -f a.yaml b.yaml":         "name each file or directory with -f",
+		"plan -f nowhere.yaml":          "nowhere.yaml: no such file",
+		"plan -f - -o xml":              "use one of table, wide, json, yaml",
+		"fit":                           "name one trace",
+		"fit nowhere.csv":               "nowhere.csv: no such file",
+		"fit - --probability 0.999":     "write 0.001",
+		"fit - --probability NaN":       "from 1e-12 to 0.5",
+		"fit - --name Web_API":          "cannot name an object",
+		"agent":                         "--node-name is missing",
+		"manager --kubeconfig /nowhere": "/nowhere",
+		"plna":                          "plan",
+	} {
+		if got := run(t, "", strings.Fields(line)...); got.code != exitBadInput || got.out != "" || !strings.Contains(got.remark, want) {
+			t.Errorf("%s: got %+v, want exit 2 and %q", line, got, want)
+		}
+	}
+}

@@ -1,0 +1,135 @@
+package cli
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"golang.org/x/text/encoding/unicode"
+	"k8s.io/apimachinery/pkg/api/meta"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+)
+
+// This traffic is Brownian, so its figures can be worked by hand: the exponent of
+// a delay d at the rate c is 2·c·d·(c − 400M) / (100M² × 10ms).
+const brownian = "traffic: [{fractional: {mean: 400M, stdDev: 100M, interval: 10ms}}]"
+
+var (
+	api   = class("api", brownian+", objective: {delay: 1ms, probability: 1e-3}")
+	ideal = "defaultShare: 0, packetSize: 0, "
+	good  = api + class("backup", "elastic: true") + link(ideal+"capacity: 1G, classes: [{name: api}, {name: backup}]")
+)
+
+func TestPlanTable(t *testing.T) {
+	want := outcome{out: `SharedLink link: GPS, capacity 1G, load 0.4, required capacity 820800k
+
+CLASS    OBJECTIVE   ACHIEVED   ALLOWED   ESTIMATE   ADMITTED   GUARANTEED
+api      delay 1ms   575.7us    0.001     6.1e-06    yes        1G
+backup   elastic     -          -         -          yes        0
+`}
+	if diff := cmp.Diff(want, run(t, good, "plan", "-f", "-"), cmp.AllowUnexported(outcome{})); diff != "" {
+		t.Errorf("(-want +got):\n%s", diff)
+	}
+}
+
+func TestARefusalGivesTheShortfallAndExitsWithOne(t *testing.T) {
+	got := run(t, api+link(ideal+"capacity: 800M, classes: [{name: api}]"), "plan", "-f", "-")
+	const want = "api: Infeasible: A share of 0.00166 of its bytes would wait over 1ms, and 0.001 is allowed; 1.08ms would hold. A capacity of 820800k would do, which is 20800k more"
+	if got.code != exitFailed || !strings.Contains(got.out, want) {
+		t.Errorf("got %+v, want exit 1 and %q", got, want)
+	}
+}
+
+func TestConditions(t *testing.T) {
+	table := func(extra string) string {
+		return "traffic: [{empirical: {mean: 400M, " + extra + "scales: [{interval: 10ms, stdDev: 100M}, {interval: 100ms, stdDev: 40M}]}}], "
+	}
+	for spec, want := range map[string]string{
+		brownian: "Ready=Planned ObjectivesMet=Met ModelValid=NoDoubt",
+		"objective: {delay: 1ms, probability: 0.01}":                                 "Ready=Planned ObjectivesMet?AwaitingMeasurement ModelValid!AwaitingMeasurement",
+		"traffic: [{onOff: {peak: 3G, meanOn: 1s, meanOff: 1s}}]":                    "Ready=Planned ObjectivesMet!Overloaded ModelValid=NoDoubt",
+		brownian + ", objective: {delay: 1us, probability: 0.01}":                    "Ready!Infeasible ObjectivesMet!Infeasible ModelValid=NoDoubt",
+		table("samples: 1000, ") + "objective: {delay: 10ms, probability: 0.01}":     "Ready=Planned ObjectivesMet=Met ModelValid=NoDoubt",
+		table("") + "objective: {delay: 2ms, probability: 0.01}":                     "Ready=Planned ObjectivesMet=Met ModelValid!BelowResolution",
+		table("") + "objective: {delay: 1s, probability: 0.01}":                      "Ready=Planned ObjectivesMet=Met ModelValid!BeyondHorizon",
+		table("samples: 999, ") + "objective: {delay: 10ms, probability: 0.01}":      "Ready=Planned ObjectivesMet=Met ModelValid!TooFewSamples",
+		table("probability: 0.02, ") + "objective: {delay: 10ms, probability: 0.01}": "Ready=Planned ObjectivesMet=Met ModelValid!TooFewSamples",
+	} {
+		status := planLink(t, class("a", spec)+link("capacity: 1G, classes: [{name: a}]"), "-")
+		var got []string
+		for _, kind := range []string{v1alpha1.ConditionReady, v1alpha1.ConditionObjectivesMet, v1alpha1.ConditionModelValid} {
+			c := meta.FindStatusCondition(status.Conditions, kind)
+			got = append(got, kind+map[string]string{"True": "=", "False": "!", "Unknown": "?"}[string(c.Status)]+c.Reason)
+		}
+		if strings.Join(got, " ") != want {
+			t.Errorf("%s:\n got %v\nwant %v", spec, got, want)
+		}
+	}
+}
+
+func TestCountsMultiply(t *testing.T) {
+	source := "onOff: {peak: 10M, meanOn: 20ms, meanOff: 80ms}}], objective: {delay: 5ms, probability: 1e-4}"
+	inClass := planLink(t, class("a", "traffic: [{count: 300, "+source)+link("capacity: 1G, classes: [{name: a}]"), "-")
+	inBoth := planLink(t, class("a", "traffic: [{count: 20, "+source)+link("capacity: 1G, classes: [{name: a, count: 15}]"), "-")
+	if diff := cmp.Diff(inClass, inBoth); diff != "" || *inClass.Load != 0.6 {
+		t.Errorf("the load is %v, want 0.6; 300 against 20 × 15:\n%s", *inClass.Load, diff)
+	}
+}
+
+func TestManifestsAsPeopleSaveThem(t *testing.T) {
+	want := run(t, good, "plan", "-f", "-")
+	utf16, err := unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String(good)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for name, text := range map[string]string{
+		"byte-order mark": "\ufeff" + good,
+		"UTF-16":          utf16,
+		"CRLF":            strings.ReplaceAll(good, "\n", "\r\n"),
+		"other kinds":     "kind: ConfigMap\napiVersion: v1\ndata: {a: 1, a: 2}\n---\n---\n{kind: TrafficClass, apiVersion: example.com/v1}\n" + good,
+		"its own JSON":    run(t, good, "plan", "-f", "-", "-o", "json").out,
+		"its own YAML":    run(t, good, "plan", "-f", "-", "-o", "yaml").out,
+	} {
+		if got := run(t, text, "plan", "-f", "-"); got != want {
+			t.Errorf("%s: got %+v", name, got)
+		}
+	}
+}
+
+func TestBadManifestsNameTheFileTheObjectTheFieldAndTheFix(t *testing.T) {
+	for text, want := range map[string]string{
+		class("a", "objectve: {}"):                   "TrafficClass/a: spec.objectve: unknown field: the fields here are elastic, markDSCP, match, objective, traffic",
+		class("a", "match: [{ports: [{Port: 80}]}]"): "TrafficClass/a: spec.match[0].ports[0].Port: unknown field: the fields here are endPort, port, protocol",
+		class("a, lables: {}", ""):                   "TrafficClass/a: metadata.lables: unknown field",
+		class("Api", ""):                             "TrafficClass/Api: metadata.name: Invalid value",
+		class("a", "objective: {delay: 1ms}"):        "spec.objective.probability: Required value: probability is the share of bytes",
+		class("a", "elastic: true, elastic: false"):  `TrafficClass/a: line 2: key "elastic" already set`,
+		api + api: "TrafficClass/api: metadata.name: is already used in",
+		strings.Replace(api, "TrafficClass", "TraficClass", 1):          `kind: "TraficClass" is not known: write TrafficClass or SharedLink`,
+		strings.Replace(api, "v1alpha1", "v1", 1):                       "write tailbound.dev/v1alpha1",
+		strings.Replace(api, "tailbound.dev", "tailbound.io", 1):        "write tailbound.dev/v1alpha1",
+		strings.Replace(api, "apiVersion", "apiversion", 1):             "write tailbound.dev/v1alpha1",
+		"kind: SharedLink\n\tspec:":                                     "is not valid YAML: line 2",
+		link("capacity: 1G, classes: [{name: a}]"):                      `SharedLink/link: spec.classes[0].name: there is no TrafficClass "a"`,
+		link("capacity: 1G, packetSize: 1Mi"):                           "SharedLink/link: spec.packetSize: is above 128Ki",
+		api + link("capacity: 1G, classes: [{name: api, minRate: 1M}]"): "SharedLink/link: spec.classes[0].minRate: is for elastic classes only",
+	} {
+		dir := t.TempDir()
+		path := filepath.Join(dir, "bad.YML")
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if got := run(t, "", "plan", "-f", dir); got.code != exitBadInput || got.out != "" || !strings.Contains(got.remark, path+": ") || !strings.Contains(got.remark, want) {
+			t.Errorf("%s\n got %+v\nwant %s", text, got, want)
+		}
+	}
+}
+
+func TestTheSamplesAreMet(t *testing.T) {
+	if got := run(t, "", "plan", "-f", "../../config/samples"); got.code != exitOK || got.remark != "" {
+		t.Errorf("got %+v", got)
+	}
+}

@@ -1,0 +1,107 @@
+package classifier
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"strings"
+	"testing"
+
+	"github.com/google/nftables"
+
+	"github.com/tailbound/tailbound/internal/datapath"
+	"github.com/tailbound/tailbound/internal/lab"
+	"github.com/tailbound/tailbound/internal/lab/labtest"
+)
+
+// Where packets land is tested end to end, in internal/e2e.
+func TestMain(m *testing.M) { labtest.Main(m) }
+
+func links(matches ...Match) []Link {
+	return []Link{{Interfaces: []string{lab.Uplink}, Classes: []Class{{Name: "a", ID: 0x10, Queue: 0x10, Mark: new(DSCP(46)), Matches: matches}}}}
+}
+
+// mustChange applies rules that should take a change, and then none.
+func mustChange(t *testing.T, node *lab.Host, wanted []Link) {
+	t.Helper()
+	labtest.Must(t, node.Do(func() error {
+		for pass, want := range []bool{true, false} {
+			if changed, err := Apply(wanted); err != nil || changed != want {
+				return errors.Join(err, fmt.Errorf("pass %d: changed is %v", pass, changed))
+			}
+		}
+		return nil
+	}))
+}
+
+func TestOverlappingAndExtremeIntervals(t *testing.T) {
+	node := labtest.NewNetwork(t).Node
+	for _, networks := range [][]string{
+		{"10.0.0.0/8", "10.1.0.0/16", "11.0.0.0/8", "10.0.0.7/8", "fd00::/8", "fd00::1/128"},
+		{"10.0.0.0/9", "12.0.0.0/8"},
+		{"0.0.0.0/0", "::/0", "1.2.3.4/32"},
+		{"255.255.255.255/32", "0.0.0.0/32"},
+	} {
+		match := Match{Ports: []PortRange{{TCP, 80, 90}, {TCP, 85, 100}, {TCP, 101, 101}, {UDP, 0, 65535}, {SCTP, 65535, 65535}}}
+		for _, network := range networks {
+			match.Destinations = append(match.Destinations, netip.MustParsePrefix(network))
+		}
+		mustChange(t, node, links(match))
+	}
+}
+
+func TestThousandsOfAddressesReadBackWhole(t *testing.T) {
+	node := labtest.NewNetwork(t).Node
+	match := Match{Sender: Pods}
+	for addr := netip.MustParseAddr("10.0.0.0"); len(match.Pods) < 5000; addr = addr.Next() {
+		match.Pods = append(match.Pods, addr)
+	}
+	mustChange(t, node, links(match))
+	match.Pods = match.Pods[1:]
+	mustChange(t, node, links(match))
+	labtest.Must(t, node.Do(func() error {
+		elements, err := new(nftables.Conn).GetSetElements(&nftables.Set{Table: table(), Name: "match0_10_0_pods4"})
+		distinct := map[string]bool{}
+		for _, e := range elements {
+			distinct[string(e.Key)] = true
+		}
+		if len(distinct) != 4999 {
+			return errors.Join(err, fmt.Errorf("the set has %d addresses, want 4999", len(distinct)))
+		}
+		return nil
+	}))
+}
+
+func TestThirtyTwoBusyClasses(t *testing.T) {
+	link := Link{Interfaces: []string{lab.Uplink}}
+	for id := range datapath.ID(32) {
+		match := Match{Sender: Pods, Ports: []PortRange{{TCP, 80, 80}, {UDP, 53, 53}}, DSCP: []DSCP{10, 46}}
+		link.Classes = append(link.Classes, Class{Name: strings.Repeat("n", 253), ID: 0x10 + id, Queue: datapath.Common, Matches: []Match{match, match}})
+	}
+	node := labtest.NewNetwork(t).Node
+	mustChange(t, node, []Link{link})
+	mustChange(t, node, links())
+}
+
+func TestDriftIsNoticedAndMended(t *testing.T) {
+	node := labtest.NewNetwork(t).Node
+	wanted := links(Match{Sender: Pods, Pods: []netip.Addr{netip.MustParseAddr("10.0.0.1")}})
+	mustChange(t, node, wanted)
+	post := &nftables.Chain{Table: table(), Name: "postrouting"}
+	for name, disturb := range map[string]func(*nftables.Conn){
+		"flushed ruleset": (*nftables.Conn).FlushRuleset,
+		"flushed set":     func(c *nftables.Conn) { c.FlushSet(&nftables.Set{Table: table(), Name: "match0_10_0_pods4"}) },
+		"added rule":      func(c *nftables.Conn) { c.InsertRule(&nftables.Rule{Table: table(), Chain: post, Exprs: accept()}) },
+		"added chain":     func(c *nftables.Conn) { c.AddChain(&nftables.Chain{Table: table(), Name: "stray"}) },
+		"deleted hook":    func(c *nftables.Conn) { c.FlushChain(post); c.DelChain(post) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			labtest.Must(t, node.Do(func() error {
+				conn := new(nftables.Conn)
+				disturb(conn)
+				return conn.Flush()
+			}))
+			mustChange(t, node, wanted)
+		})
+	}
+}
