@@ -15,6 +15,10 @@ const (
 	// LimitBurst is how far the link, or a queue, may run ahead of its limit.
 	// With less, a late timer would cost throughput.
 	LimitBurst = time.Millisecond
+	// LimitRounds is how many rounds of its rank a queue may save up for besides.
+	// It waits one for its turn, and that turn may be the short end of a quantum.
+	// With fewer it falls short of its limit.
+	LimitRounds = 2
 	// ReservedBurst is how far a queue may run ahead of its reserved rate. It is
 	// short because such a burst goes before even the first rank.
 	ReservedBurst = 250 * time.Microsecond

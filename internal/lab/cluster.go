@@ -94,7 +94,7 @@ func (c *Cluster) AddUser(name string, groups ...string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	path := filepath.Join(os.TempDir(), name+".kubeconfig")
+	path := filepath.Join(os.TempDir(), url.QueryEscape(name)+".kubeconfig")
 	return path, os.WriteFile(path, text, 0o600)
 }
 

@@ -130,8 +130,8 @@ func (l *layout) view(ln *lane, flooding bool) *queue.Queue {
 	q := *cached
 	for i, peer := range ln.peers {
 		q.Neighbours[i].Weight = peer.weight / ln.weight
-		if peer.limit > 0 { // it may catch up on what it waited for its turn
-			q.Neighbours[i].Burst = l.link.LimitBurst + l.round(peer).At(l.capacity)
+		if peer.limit > 0 {
+			q.Neighbours[i].Burst = l.link.LimitBurst + units.Seconds(l.link.LimitRounds)*l.round(peer).At(l.capacity)
 		}
 	}
 	return q

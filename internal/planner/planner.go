@@ -37,9 +37,10 @@ type Link struct {
 	Packet units.Bytes
 	// Frame is the largest packet on the wire.
 	Frame units.Bytes
-	// LimitBurst is how far a queue may run ahead of its limit, and
-	// ReservedBurst how far ahead of a reserved rate.
+	// A queue may run ahead of its limit by LimitBurst and by LimitRounds rounds of
+	// its rank, and ahead of a reserved rate by ReservedBurst.
 	LimitBurst, ReservedBurst units.Seconds
+	LimitRounds               float64
 }
 
 // Class is one class's demand on a link.

@@ -19,7 +19,7 @@ func fluid(capacity units.Rate, discipline Discipline) Link {
 }
 
 func packetised(capacity units.Rate, discipline Discipline) Link {
-	return Link{Capacity: capacity, Discipline: discipline, DefaultShare: 0.05, Packet: 3200, Frame: 1514, LimitBurst: 1e-3, ReservedBurst: 250e-6}
+	return Link{Capacity: capacity, Discipline: discipline, DefaultShare: 0.05, Packet: 3200, Frame: 1514, LimitBurst: 1e-3, LimitRounds: 2, ReservedBurst: 250e-6}
 }
 
 func cross(mean units.Rate) Class {

@@ -121,6 +121,7 @@ func (f *fields) server(spec v1alpha1.SharedLinkSpec, mtu int32) planner.Link {
 		Capacity:      f.positiveRate("spec.capacity", spec.Capacity),
 		Frame:         units.Bytes(mtu) + datapath.FrameHeader,
 		LimitBurst:    units.Seconds(datapath.LimitBurst.Seconds()),
+		LimitRounds:   datapath.LimitRounds,
 		ReservedBurst: units.Seconds(datapath.ReservedBurst.Seconds()),
 	}
 	if link.Capacity == 0 {

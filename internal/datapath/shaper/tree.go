@@ -118,10 +118,8 @@ func (t Tree) classes(mtu int) (map[datapath.ID]class, error) {
 		if leaf.Limit > 0 {
 			htb.ceil = min(wholeRate(leaf.Limit), capacity)
 		}
-		// A leaf must be able to save up while it waits for its turn, or it would
-		// fall short of its limit.
 		round := units.Bytes(packet * (1 + (total[leaf.Rank]-leaf.Weight)/least[leaf.Rank])).At(t.Capacity)
-		htb.cburst = wholeTicks(datapath.LimitBurst + time.Duration(min(round, 60)*units.Seconds(time.Second)))
+		htb.cburst = wholeTicks(datapath.LimitBurst + time.Duration(min(datapath.LimitRounds*round, 60)*units.Seconds(time.Second)))
 		classes[leaf.ID] = class{htb: htb, fifo: newFIFO(uint32(splitAbove), uint32(buffer))}
 	}
 	return classes, nil

@@ -1,0 +1,204 @@
+package e2e
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"regexp"
+	"strconv"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/cli"
+	"github.com/tailbound/tailbound/internal/lab"
+	"github.com/tailbound/tailbound/internal/lab/labtest"
+)
+
+// Run under this name, the test binary is the tailbound command.
+const commandName = "tailbound"
+
+func TestMain(m *testing.M) {
+	if os.Args[0] == commandName {
+		os.Exit(cli.Run(context.Background(), os.Args[1:], cli.Streams{In: os.Stdin, Out: os.Stdout, Err: os.Stderr}))
+	}
+	labtest.Main(m)
+}
+
+func tailbound(args ...string) *exec.Cmd {
+	return &exec.Cmd{Path: "/proc/self/exe", Args: append([]string{commandName}, args...)}
+}
+
+// An installation is a control plane with config/default applied. The daemons run
+// as their service accounts, so every test also tests the shipped RBAC.
+type installation struct {
+	*lab.Cluster
+	kubeconfigs map[string]string
+}
+
+var install = sync.OnceValues(func() (installation, error) {
+	started, err := lab.StartCluster("../../bin")
+	if err != nil {
+		return installation{}, err
+	}
+	in := installation{started, map[string]string{}}
+	for _, daemon := range []string{"manager", "agent"} {
+		if in.kubeconfigs[daemon], err = started.AddUser("system:serviceaccount:tailbound-system:tailbound-" + daemon); err != nil {
+			return in, err
+		}
+	}
+	_, err = started.Kubectl("", "apply", "-k", "../../config/default")
+	return in, err
+})
+
+// A cluster is one test's use of the installation, which it leaves empty.
+type cluster struct {
+	installation
+	tb testing.TB
+}
+
+func newCluster(tb testing.TB) *cluster {
+	tb.Helper()
+	in, err := install()
+	labtest.Must(tb, err)
+	tb.Cleanup(func() {
+		_, err := in.Kubectl("", "delete", "tailbound,nodes,pods,events", "--all", "--all-namespaces", "--force", "--wait=false")
+		labtest.Must(tb, err)
+	})
+	return &cluster{in, tb}
+}
+
+func (c *cluster) start(in *lab.Host, daemon string, args ...string) *lab.Daemon {
+	c.tb.Helper()
+	d, err := lab.StartDaemon(in, tailbound(append([]string{daemon, "--kubeconfig", c.kubeconfigs[daemon]}, args...)...))
+	labtest.Must(c.tb, err)
+	c.tb.Cleanup(func() {
+		err := d.Stop(syscall.SIGTERM)
+		if c.tb.Failed() || strings.Contains(d.Log(), "forbidden") {
+			c.tb.Errorf("the %s's log:\n%s", daemon, d.Log())
+		}
+		labtest.Must(c.tb, err)
+	})
+	return d
+}
+
+func (c *cluster) kubectl(args ...string) string {
+	c.tb.Helper()
+	output, err := c.Kubectl("", args...)
+	labtest.Must(c.tb, err)
+	return output
+}
+
+func (c *cluster) apply(manifests ...string) {
+	c.tb.Helper()
+	_, err := c.Kubectl(strings.Join(manifests, ""), "apply", "-f", "-")
+	labtest.Must(c.tb, err)
+}
+
+func object(kind, name, spec string) string {
+	return fmt.Sprintf("---\n{apiVersion: tailbound.dev/v1alpha1, kind: %s, metadata: {name: %s}, spec: {%s}}\n", kind, name, spec)
+}
+
+func class(name, spec string) string { return object(v1alpha1.KindTrafficClass, name, spec) }
+func link(name, spec string) string  { return object(v1alpha1.KindSharedLink, name, spec) }
+
+// enforced is a link on every node.
+func enforced(name, spec string) string { return link(name, "mode: Enforce, nodeSelector: {}, "+spec) }
+
+func (c *cluster) addNode(name string, labels map[string]string) {
+	c.tb.Helper()
+	labtest.Must(c.tb, c.Client.Create(c.tb.Context(), &corev1.Node{ObjectMeta: metav1.ObjectMeta{Name: name, Labels: labels}}))
+}
+
+func get[T any, P interface {
+	*T
+	client.Object
+}](c *cluster, name string) P {
+	c.tb.Helper()
+	found := P(new(T))
+	labtest.Must(c.tb, c.Client.Get(c.tb.Context(), client.ObjectKey{Name: name}, found))
+	return found
+}
+
+// nodeLinks returns a link's NodeLinks by node.
+func (c *cluster) nodeLinks(link string) map[string]v1alpha1.NodeLink {
+	c.tb.Helper()
+	var list v1alpha1.NodeLinkList
+	labtest.Must(c.tb, c.Client.List(c.tb.Context(), &list, client.MatchingFields{v1alpha1.NodeLinkLinkField: link}))
+	byNode := map[string]v1alpha1.NodeLink{}
+	for _, nodeLink := range list.Items {
+		byNode[nodeLink.Spec.NodeName] = nodeLink
+	}
+	return byNode
+}
+
+// hasConditions checks conditions written as Type=Status/Reason, or Type=Absent.
+func hasConditions(conditions []metav1.Condition, generation int64, wanted []string) error {
+	for _, want := range wanted {
+		kind, _, _ := strings.Cut(want, "=")
+		got := kind + "=Absent"
+		if c := meta.FindStatusCondition(conditions, kind); c != nil && c.ObservedGeneration == generation {
+			got = fmt.Sprintf("%s=%s/%s", kind, c.Status, c.Reason)
+		}
+		if got != want {
+			return fmt.Errorf("got %s, want %s, in %+v", got, want, conditions)
+		}
+	}
+	return nil
+}
+
+// awaitLink waits until a link has the conditions, for its classes as they are now.
+func (c *cluster) awaitLink(name string, conditions ...string) (found *v1alpha1.SharedLink) {
+	c.tb.Helper()
+	labtest.Eventually(c.tb, func() error {
+		found = get[v1alpha1.SharedLink](c, name)
+		for _, result := range found.Status.Classes {
+			var class v1alpha1.TrafficClass
+			if err := c.Client.Get(c.tb.Context(), client.ObjectKey{Name: result.Name}, &class); err != nil || class.Generation != result.ObservedGeneration {
+				return fmt.Errorf("link %s has not seen the last change to %s", name, result.Name)
+			}
+		}
+		return hasConditions(found.Status.Conditions, found.Generation, conditions)
+	})
+	return found
+}
+
+func (c *cluster) awaitClass(name string, conditions ...string) (found *v1alpha1.TrafficClass) {
+	c.tb.Helper()
+	labtest.Eventually(c.tb, func() error {
+		found = get[v1alpha1.TrafficClass](c, name)
+		return hasConditions(found.Status.Conditions, found.Generation, conditions)
+	})
+	return found
+}
+
+// writes counts the requests that the API server has had to change our objects,
+// those that changed nothing included.
+func (c *cluster) writes() (total int) {
+	c.tb.Helper()
+	counter := regexp.MustCompile(`(?m)^apiserver_request_total\{.*group="tailbound.dev".*verb="(?:POST|PUT|PATCH|APPLY|DELETE)".*\} (\d+)$`)
+	for _, match := range counter.FindAllStringSubmatch(c.kubectl("get", "--raw", "/metrics"), -1) {
+		count, err := strconv.Atoi(match[1])
+		labtest.Must(c.tb, err)
+		total += count
+	}
+	if total == 0 {
+		c.tb.Fatal("the API server's metrics show no writes at all")
+	}
+	return total
+}
+
+func expect[T comparable](what string, got, want T) error {
+	if got != want {
+		return fmt.Errorf("%s is %v, want %v", what, got, want)
+	}
+	return nil
+}
