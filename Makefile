@@ -23,7 +23,7 @@ test: tools
 
 ## measure: the kernel's figures in docs/performance.md
 measure: tools
-	go test -run '^$$' -bench . -benchtime 1x ./internal/datapath/... ./internal/e2e
+	go test -run '^$$' -bench . -benchtime 1x ./internal/e2e
 
 ## bench: the planner's speed
 bench:

@@ -46,6 +46,7 @@ func TestHealthIsRightUnderKstatus(t *testing.T) {
 
 	manager := c.start(nil, "manager")
 	labtest.Eventually(t, func() error { return healths(kstatus.CurrentStatus, kstatus.FailedStatus) })
+	c.awaitClass("huge", "Stalled=True/Infeasible", "ObjectivesMet=False/Infeasible")
 	labtest.Eventually(t, func() error {
 		events := c.kubectl("get", "events", "--field-selector", "involvedObject.name=tight", "-o", "jsonpath={.items[*].type}/{.items[*].reason}")
 		return expect("the link's events", events, "Warning/Infeasible")

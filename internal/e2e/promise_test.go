@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -49,13 +50,18 @@ func shareError(tb testing.TB, capacity units.Rate) func(over time.Duration) flo
 	if results["c"].Weight < 2*results["a"].Weight {
 		tb.Fatalf("the weights are too alike to tell anything: %+v", results)
 	}
+	// On a fast link one flow's window is too small to keep its class backlogged.
+	const flowsEach = 8
 	var flows []*lab.Flow
-	for _, pod := range pods {
+	for _, pod := range slices.Repeat(pods, flowsEach) {
 		flows = append(flows, n.Flow(pod, n.Peer.V4))
 	}
 	time.Sleep(2 * settle)
 	return func(over time.Duration) (worst float64) {
-		measured := rates(over, flows...)
+		var measured [3]units.Rate
+		for i, rate := range rates(over, flows...) {
+			measured[i%len(pods)] += rate
+		}
 		for i, name := range names {
 			share := float64(measured[i] / (measured[0] + measured[1] + measured[2]))
 			worst = max(worst, math.Abs(share/results[name].Weight-1))
@@ -75,7 +81,7 @@ func TestGreedyClassesGetTheirPlannedShares(t *testing.T) {
 }
 
 func BenchmarkShares(b *testing.B) {
-	for _, capacity := range []units.Rate{50 * mega, 200 * mega, 1000 * mega} {
+	for _, capacity := range []units.Rate{50 * mega, 200 * mega, 1000 * mega, 10_000 * mega} {
 		b.Run(fmt.Sprintf("%.0fM", capacity/mega), func(b *testing.B) {
 			b.ReportMetric(100*shareError(b, capacity)(10*time.Second), "%-worst-error")
 		})

@@ -143,10 +143,10 @@ func relay(near net.Conn, address string) {
 		return
 	}
 	defer far.Close()
-	ended := make(chan error, 2)
+	ended := make(chan struct{}, 2)
 	pass := func(to, from net.Conn) {
-		_, err := io.Copy(to, from)
-		ended <- err
+		_, _ = io.Copy(to, from) // both ends learn of a failure by the closing
+		ended <- struct{}{}
 	}
 	go pass(near, far)
 	go pass(far, near)

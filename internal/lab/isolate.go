@@ -65,8 +65,11 @@ func supervise(cmd *exec.Cmd) (int, error) {
 	if err := cmd.Start(); err != nil {
 		return 0, fmt.Errorf("%w: %w", ErrNoNamespaces, err)
 	}
-	ended := make(chan error, 1)
-	go func() { ended <- cmd.Wait() }()
+	ended := make(chan struct{})
+	go func() {
+		_ = cmd.Wait() // the exit code says it all
+		close(ended)
+	}()
 	select {
 	case <-signals:
 		err := cmd.Process.Kill()

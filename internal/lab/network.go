@@ -25,8 +25,10 @@ var (
 
 	gateway4, gateway6 = addr("10.244.0.1"), addr("fd00:244::1")
 
-	// PeerByTunnel4 and PeerByTunnel6 reach the peer through VXLAN over the uplink.
-	PeerByTunnel4, PeerByTunnel6 = addr("10.245.0.2"), addr("fd00:245::2")
+	// PeerByTunnel4 reaches the peer through VXLAN over the uplink.
+	PeerByTunnel4 = addr("10.245.0.2")
+	// PeerByTunnel6 does the same for IPv6.
+	PeerByTunnel6 = addr("fd00:245::2")
 	// PeerBySecondUplink reaches it after AddSecondUplink.
 	PeerBySecondUplink = addr("198.51.100.2")
 )

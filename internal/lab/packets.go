@@ -55,17 +55,3 @@ func (ps Packets) DelayExceededBy(share float64) time.Duration {
 	}
 	return Lost
 }
-
-// Through returns the packets as an ideal link of the given rate would have
-// delivered them, had they been alone on it.
-func (ps Packets) Through(rate units.Rate) Packets {
-	ideal := slices.Clone(ps)
-	var free time.Time
-	for i, p := range ideal {
-		if free.Before(p.Sent) {
-			free = p.Sent
-		}
-		ideal[i].Arrived, free = free, free.Add(duration(p.Size.At(rate)))
-	}
-	return ideal
-}

@@ -97,7 +97,8 @@ func (s *scan) survey() {
 func (s *scan) refine() bool {
 	spare := make([]sample, 0, cap(s.samples))
 	for budget := len(s.samples) + sampleBudget; len(s.samples) < budget; {
-		refined := append(spare[:0], s.samples[0])
+		refined := spare[:0]
+		refined = append(refined, s.samples[0])
 		for i, right := range s.samples[1:] {
 			if left := s.samples[i]; s.promising(left, right) {
 				refined = append(refined, s.sample(units.Seconds(math.Exp((left.logTime+right.logTime)/2))))

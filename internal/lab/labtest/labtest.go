@@ -27,21 +27,12 @@ func Main(m *testing.M) {
 	os.Exit(code)
 }
 
-// Missing skips a test for want of a feature, or fails it in CI.
-func Missing(tb testing.TB, feature error) {
-	tb.Helper()
-	if os.Getenv("CI") != "" {
-		tb.Fatalf("CI may not skip: %v", feature)
-	}
-	tb.Skip(feature)
-}
-
-// Must ends a test on any error, and skips it if the error is a missing feature.
+// Must fails a test on any error. Outside CI, it skips for a missing feature.
 func Must(tb testing.TB, errs ...error) {
 	tb.Helper()
 	err := errors.Join(errs...)
-	if errors.Is(err, lab.ErrNoNamespaces) || errors.Is(err, lab.ErrNoControlPlane) {
-		Missing(tb, err)
+	if missing := errors.Is(err, lab.ErrNoNamespaces) || errors.Is(err, lab.ErrNoControlPlane); missing && os.Getenv("CI") == "" {
+		tb.Skip(err)
 	}
 	if err != nil {
 		tb.Fatal(err)
@@ -58,13 +49,17 @@ func Eventually(tb testing.TB, check func() error) {
 	Must(tb, err)
 }
 
-// Traces returns the real traces in the directory that TAILBOUND_TRACES names.
+// Traces returns the real traces in the directory that TAILBOUND_TRACES names. They
+// are not ours to ship, so the test skips if that is unset; .ci/run always sets it.
 func Traces(tb testing.TB) []string {
 	tb.Helper()
 	dir := os.Getenv("TAILBOUND_TRACES")
+	if dir == "" {
+		tb.Skip("TAILBOUND_TRACES does not name a directory of time,bytes files")
+	}
 	files, err := filepath.Glob(filepath.Join(dir, "*.csv"))
-	if dir == "" || len(files) == 0 {
-		Missing(tb, errors.New("TAILBOUND_TRACES does not name a directory of time,bytes files"))
+	if len(files) == 0 {
+		tb.Fatalf("TAILBOUND_TRACES names %s, which has no CSV files", dir)
 	}
 	Must(tb, err)
 	return files
