@@ -104,6 +104,7 @@ func TestBadManifestsNameTheFileTheObjectTheFieldAndTheFix(t *testing.T) {
 		class("a", "objectve: {}"):                   "TrafficClass/a: spec.objectve: unknown field: the fields here are elastic, markDSCP, match, objective, traffic",
 		class("a", "match: [{ports: [{Port: 80}]}]"): "TrafficClass/a: spec.match[0].ports[0].Port: unknown field: the fields here are endPort, port, protocol",
 		class("a, lables: {}", ""):                   "TrafficClass/a: metadata.lables: unknown field",
+		class("a", `markDSCP: "46"`):                 "spec.markDSCP: must be of type integer, not string (only strings go in quotes)",
 		class("Api", ""):                             "TrafficClass/Api: metadata.name: Invalid value",
 		class("a", "objective: {delay: 1ms}"):        "spec.objective.probability: Required value: probability is the share of bytes",
 		class("a", "elastic: true, elastic: false"):  `TrafficClass/a: line 2: key "elastic" already set`,

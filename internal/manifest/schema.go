@@ -128,6 +128,12 @@ func (s *schema) unknownField(path string) error {
 func (s *schema) explain(fault *field.Error) error {
 	text := strings.Replace(fault.Error(), fault.Field+" in body ", "", 1)
 	at := s.at(fault.Field)
+	if fault.Type == field.ErrorTypeTypeInvalid && at != nil && at.Type != "" {
+		text = fmt.Sprintf("%s: must be of type %s, not %v", fault.Field, at.Type, fault.BadValue)
+		if at.Type == "string" || fault.BadValue == "string" {
+			text += " (only strings go in quotes)"
+		}
+	}
 	bare := fault.Type == field.ErrorTypeRequired && fault.Detail == "" || strings.Contains(fault.Detail, " in body ")
 	if bare && at != nil && at.Description != "" {
 		text += ": " + strings.Join(strings.Fields(at.Description), " ")

@@ -33,7 +33,7 @@ const (
 // since a wrong guess would give a wrong model. Errors name the line.
 func ReadCSV(r io.Reader) (traffic.Record, error) {
 	rows := csv.NewReader(bufio.NewReader(transform.NewReader(r, unicode.BOMOverride(transform.Nop))))
-	rows.FieldsPerRecord, rows.TrimLeadingSpace, rows.ReuseRecord, rows.Comment = -1, true, true, '#'
+	rows.FieldsPerRecord, rows.TrimLeadingSpace, rows.ReuseRecord = -1, true, true
 
 	var t table
 	for {

@@ -25,7 +25,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"byte-order mark": "\ufeff" + clean,
 		"UTF-16":          utf16,
 		"CRLF":            strings.ReplaceAll(clean, "\n", "\r\n"),
-		"padded":          " Time , BYTES \n\n0, 10\n,\n# a remark\n0.25 ,0,\n\"0.5\",1.5e3",
+		"padded":          " Time , BYTES \n\n0, 10\n,\n0.25 ,0,\n\"0.5\",1.5e3",
 		"other columns":   "host,bytes,time\na,10,1700000000\na,0,1700000000.25\na,1500,1700000000.5\n",
 		"rounded times":   "time,bytes\n0,10\n0.27,0\n0.5,1500\n",
 	} {
@@ -47,6 +47,7 @@ func TestFilesThatWouldBeMisread(t *testing.T) {
 		clean + "0.75,\n":                      "line 5: bytes: \"\"",
 		clean + "0.75,-1\n":                    "line 5: bytes: \"-1\"",
 		clean + "0.75,NaN\n":                   "line 5: bytes: \"NaN\"",
+		clean + "#N/A,1\n":                     "line 5: time: \"#N/A\"",
 		clean + "noon,1\n":                     "line 5: time: \"noon\"",
 		clean + "0.50,1\n":                     "line 5: time: 0.5 is not after 0.5",
 		clean + "2,1\n":                        "line 5: time: this row is 1.5s after the last",
