@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vishvananda/netlink"
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
@@ -165,4 +166,27 @@ func TestEachInterfaceHasItsOwnLink(t *testing.T) {
 		n.lands(lab.Stream{From: storage, To: lab.PeerBySecondUplink}, "storage"),
 		n.lands(lab.Stream{From: storage, To: n.Peer.V4}, podsQueue),
 		n.lands(lab.Stream{From: storage, To: lab.PeerByTunnel4}, podsQueue))
+}
+
+func TestAnUnshapedInterfaceIsNotDisturbed(t *testing.T) {
+	n := newNode(t)
+	api := n.app("api")
+	theirs := netlink.MakeHandle(1, 5)
+	labtest.Must(t, n.AddSecondUplink(), n.Node.Change(lab.SecondUplink, func(link netlink.Link) error {
+		root := netlink.QdiscAttrs{LinkIndex: link.Attrs().Index, Parent: netlink.HANDLE_ROOT, Handle: netlink.MakeHandle(1, 0)}
+		class := netlink.ClassAttrs{LinkIndex: root.LinkIndex, Parent: root.Handle, Handle: theirs}
+		return errors.Join(netlink.QdiscAdd(netlink.NewHtb(root)), netlink.ClassAdd(netlink.NewHtbClass(class, netlink.HtbClassAttrs{Rate: 1e7})))
+	}))
+	n.enforce("capacity: 1G, classes: [{name: api}]", class("api", podsOf("api")+"elastic: true, markDSCP: 46"))
+
+	one := []lab.Send{{Size: lab.SmallFrame}}
+	labtest.Must(t, expect("the TOS", n.Send(lab.Stream{From: api, To: lab.PeerBySecondUplink, TOS: 4}, one)[0].TOS, 4))
+	n.Send(lab.Stream{From: n.Node, To: lab.PeerBySecondUplink, Priority: theirs}, one)
+	labtest.Must(t, n.Node.Change(lab.SecondUplink, func(link netlink.Link) error {
+		classes, err := netlink.ClassList(link, 0)
+		if err != nil {
+			return err
+		}
+		return expect("the packets in the socket's own class", classes[0].Attrs().Statistics.Basic.Packets, 1)
+	}))
 }

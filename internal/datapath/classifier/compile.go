@@ -43,11 +43,11 @@ func (c *chain) add(note string, steps ...step) {
 // classified on the way in, and its outer packet keeps the class.
 func compile(links []Link) *ruleset {
 	r := &ruleset{}
-	r.compileOutput(links)
+	scope := r.compileScope(links)
+	r.compileOutput(links, scope)
 	marks := r.compileMarks(links)
 
 	post := r.addChain("postrouting", nftables.ChainHookPostrouting)
-	post.add("loopback", leavesByLoopback(), accept())
 	var matches, queues []*chain
 	for i, link := range links {
 		matches = append(matches, r.compileMatches(fmt.Sprintf("match%d", i), link))
@@ -59,6 +59,7 @@ func compile(links []Link) *ruleset {
 			post.add("above a shaped interface", leavesBy(upper), goTo(queues[i]))
 		}
 	}
+	post.add("scope", jump(scope))
 	for _, match := range matches {
 		post.add("perhaps a tunnel", jump(match))
 	}
@@ -68,12 +69,37 @@ func compile(links []Link) *ruleset {
 	return r
 }
 
+// compileScope lets go of packets that cannot reach a shaped interface, since a
+// priority picks a band or a VLAN's class on other interfaces too. It returns for
+// the rest: any virtual device of another kind may be a tunnel, or lead to one.
+func (r *ruleset) compileScope(links []Link) *chain {
+	release := r.addChain("release", nil)
+	release.add("undo the node's mark", hasOurPriority(), clearPriority())
+	release.add("not ours", accept())
+
+	c := r.addChain("scope", nil)
+	for _, link := range links {
+		for _, name := range link.Interfaces {
+			c.add("shaped", leavesBy(name), giveBack())
+		}
+	}
+	for _, kind := range []string{"veth", "bond", "vlan"} {
+		c.add("not a tunnel", leavesByKind(kind), goTo(release))
+	}
+	c.add("perhaps a tunnel", leavesByVirtualDevice(), giveBack())
+	c.add("hardware or loopback", goTo(release))
+	return c
+}
+
 // compileOutput marks what the node itself sends, overwriting any priority that a
 // socket set: the root's own handle would skip shaping. A tunnel's outer packets
 // pass here too, and must keep their class. They are never TCP, and those that
 // carry a pod's packet have no socket.
-func (r *ruleset) compileOutput(links []Link) {
+func (r *ruleset) compileOutput(links []Link, scope *chain) {
 	c := r.addChain("output", nftables.ChainHookOutput)
+	// The interface may yet change with a Service's translation, so only a packet
+	// with a priority to lose is judged by it.
+	c.add("a priority of its own", hasAnyPriority(), jump(scope))
 	c.add("not a tunnel", isProtocol(TCP), setPriority(datapath.Host), accept())
 	for _, class := range distinctClasses(links) {
 		if slices.ContainsFunc(class.Matches, func(m Match) bool { return m.Sender != Pods }) {

@@ -43,15 +43,26 @@ func giveBack() step     { return step{&expr.Verdict{Kind: expr.VerdictReturn}} 
 func jump(c *chain) step { return step{&expr.Verdict{Kind: expr.VerdictJump, Chain: c.name}} }
 func goTo(c *chain) step { return step{&expr.Verdict{Kind: expr.VerdictGoto, Chain: c.name}} }
 
-func leavesBy(name string) step {
-	padded := make([]byte, unix.IFNAMSIZ)
-	copy(padded, name)
-	return step{meta(expr.MetaKeyOIFNAME), compare(expr.CmpOpEq, padded)}
+// metaKeyOutputKind is NFT_META_OIFKIND, which the library has no name for. Only
+// virtual devices have a kind; for any other the rule ends.
+const metaKeyOutputKind expr.MetaKey = 27
+
+func padded(name string) []byte {
+	text := make([]byte, unix.IFNAMSIZ)
+	copy(text, name)
+	return text
 }
 
-func leavesByLoopback() step {
-	const loopbackIndex = 1
-	return step{meta(expr.MetaKeyOIF), compare(expr.CmpOpEq, native(loopbackIndex))}
+func leavesBy(name string) step {
+	return step{meta(expr.MetaKeyOIFNAME), compare(expr.CmpOpEq, padded(name))}
+}
+
+func leavesByKind(kind string) step {
+	return step{meta(metaKeyOutputKind), compare(expr.CmpOpEq, padded(kind))}
+}
+
+func leavesByVirtualDevice() step {
+	return step{meta(metaKeyOutputKind), compare(expr.CmpOpNeq, padded("none"))}
 }
 
 // hasSocket passes any user, since none has the ID −1. Without a socket there is
@@ -72,9 +83,16 @@ func hasOurPriority() step {
 	return step{meta(expr.MetaKeyPRIORITY), maskThenFlip(native(0xffff0000), native(0)), compare(expr.CmpOpEq, native(datapath.Major<<16))}
 }
 
-func setPriority(id datapath.ID) step {
+func hasAnyPriority() step {
+	return step{meta(expr.MetaKeyPRIORITY), compare(expr.CmpOpNeq, native(0))}
+}
+
+func setPriority(id datapath.ID) step { return writePriority(id.Handle()) }
+func clearPriority() step             { return writePriority(0) }
+
+func writePriority(priority uint32) step {
 	return step{
-		&expr.Immediate{Register: register, Data: native(id.Handle())},
+		&expr.Immediate{Register: register, Data: native(priority)},
 		&expr.Meta{Key: expr.MetaKeyPRIORITY, SourceRegister: true, Register: register},
 	}
 }
