@@ -27,7 +27,7 @@ func (p *problem) everyClass() []bool { return slices.Repeat([]bool{true}, len(p
 func (p *problem) admit(capacity units.Rate) outcome {
 	o := outcome{counts: p.everyClass(), trials: map[int]*layout{}}
 	o.layout = p.arrange(capacity, o.counts, false)
-	if o.everyone, _ = o.worst(); o.everyone >= 0 {
+	if o.everyone = o.leastScore(); o.everyone >= 0 {
 		return o
 	}
 
@@ -97,7 +97,7 @@ func (p *problem) leastCapacity(counts []bool, atDeclared *score) units.Rate {
 	least := search.Least(func(capacity float64) float64 {
 		rounded := round(capacity)
 		if _, known := scores[rounded]; !known {
-			scores[rounded], _ = p.arrange(rounded, counts, false).worst()
+			scores[rounded] = p.arrange(rounded, counts, false).leastScore()
 		}
 		// An exponent grows about as the square of the spare capacity.
 		return math.Expm1(scores[rounded] / 2)

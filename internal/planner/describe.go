@@ -122,10 +122,10 @@ func (l *layout) buffer(ln *lane) units.Bytes {
 		if i > 0 && ln.goals[i-1].class == g.class {
 			continue
 		}
+		// Room beyond this would only keep bytes that have missed their objective.
+		useful := l.capacity.For(g.threshold.Delay) + 2*g.threshold.Backlog
 		rarest := l.view(ln, g.isolate).BacklogAt(g.exponent+math.Log(dropRarity), g.estimate.Timescale)
-		if !math.IsInf(float64(rarest), 1) {
-			size = max(size, rarest+l.capacity.For(l.latency(ln)))
-		}
+		size = max(size, min(rarest+l.capacity.For(l.latency(ln)), useful))
 	}
 	return size
 }

@@ -158,7 +158,9 @@ func (l *layout) worst() (least score, class int) {
 	return least, class
 }
 
-func (l *layout) feasible() bool {
+func (l *layout) leastScore() score {
 	least, _ := l.worst()
-	return least >= 0
+	return least
 }
+
+func (l *layout) feasible() bool { return l.leastScore() >= 0 }

@@ -93,16 +93,30 @@ func merge(a, b *traffic.Model) *traffic.Model {
 // With generous set, cross traffic's weight alone covers its mean rate.
 func (p *problem) arrange(capacity units.Rate, counts []bool, generous bool) *layout {
 	l := p.newLayout(capacity, counts)
-	if p.link.Discipline == Priority && len(p.priorities) == 0 {
-		l.chooseRanks()
+	ranking := p.link.Discipline == Priority && len(p.priorities) == 0
+	crowded := ranking && len(l.inRank(0)) > Ranks
+	if ranking {
+		l.chooseRanks(evenShare)
 	}
+	l.settle(generous)
+	if crowded && !l.feasible() {
+		if packed := p.newLayout(capacity, counts); packed.chooseRanks(packed.mostThatFit) {
+			if packed.settle(generous); packed.leastScore() > l.leastScore() {
+				return packed
+			}
+		}
+	}
+	return l
+}
+
+// settle chooses the weights for the present ranks, and assesses every goal.
+func (l *layout) settle(generous bool) {
 	for _, ln := range l.lanes {
 		l.connect(ln)
 	}
 	for rank := range LastRank + 1 {
 		l.chooseWeights(rank, generous)
 	}
-	return l
 }
 
 // connect makes a lane's views of the link from the present ranks.
@@ -131,7 +145,8 @@ func (l *layout) view(ln *lane, flooding bool) *queue.Queue {
 	for i, peer := range ln.peers {
 		q.Neighbours[i].Weight = peer.weight / ln.weight
 		if peer.limit > 0 {
-			q.Neighbours[i].Burst = l.link.LimitBurst + units.Seconds(l.link.LimitRounds)*l.round(peer).At(l.capacity)
+			rounds := units.Seconds(l.link.LimitRounds) * l.round(peer).At(l.capacity)
+			q.Neighbours[i].Burst = l.link.LimitBurst + rounds + l.link.Packet.At(q.Neighbours[i].Limit)
 		}
 	}
 	return q

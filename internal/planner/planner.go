@@ -38,7 +38,7 @@ type Link struct {
 	// Frame is the largest packet on the wire.
 	Frame units.Bytes
 	// A queue may run ahead of its limit by LimitBurst and by LimitRounds rounds of
-	// its rank, and ahead of a reserved rate by ReservedBurst.
+	// its rank, and ahead of a reserved rate by ReservedBurst; of either by a packet more.
 	LimitBurst, ReservedBurst units.Seconds
 	LimitRounds               float64
 }

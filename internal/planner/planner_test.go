@@ -3,6 +3,7 @@ package planner
 import (
 	"errors"
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -77,6 +78,7 @@ func TestVerdictsAndRanks(t *testing.T) {
 		"unknown traffic has no promise": {GPS, []Class{{Objective: small.Objective}, small}, []place{{Unknown, RefusedRank}, {Admitted, 0}}},
 		"cross traffic is kept stable":   {Priority, []Class{urgent(200*mega, 0.005), cross(900 * mega)}, []place{{Refused, RefusedRank}, {Admitted, 0}}},
 		"unless it never could be":       {Priority, []Class{small, cross(1100 * mega)}, []place{{Admitted, 0}, {Overloaded, 1}}},
+		"and then it alone suffers":      {Priority, []Class{cross(2000 * mega), cross(100 * mega)}, []place{{Overloaded, 1}, {Admitted, 0}}},
 		"FIFO is one queue":              {FIFO, []Class{small, huge, small}, []place{{Admitted, commonRank}, {Refused, RefusedRank}, {Admitted, commonRank}}},
 		"a flood in it starves nobody":   {FIFO, []Class{small, elastic}, []place{{Refused, commonRank}, {Admitted, commonRank}}},
 		"a limit restores the guarantee": {FIFO, []Class{small, elastic.limited(500 * mega)}, []place{{Admitted, commonRank}, {Admitted, limitedRank}}},
@@ -206,4 +208,32 @@ func TestMoreClassesThanRanks(t *testing.T) {
 			t.Errorf("class %d has verdict %v in rank %d", i, result.Verdict, rank)
 		}
 	}
+}
+
+func TestCrowdedRanksNeedNoMoreThanAnEvenSpread(t *testing.T) {
+	planned := slices.Repeat([]Class{urgent(20*mega, 0.0005)}, 18)
+	spread := slices.Clone(planned)
+	for i := range spread {
+		spread[i] = spread[i].ranked(i / 3)
+	}
+	link := packetised(1000*mega, Priority)
+	if got, most := mustPlan(t, link, planned...).Sufficient, mustPlan(t, link, spread...).Sufficient; got > most*1.001 {
+		t.Errorf("planned ranks need %v bit/s, and an even spread %v", got.Bits(), most.Bits())
+	}
+}
+
+func TestEachLimitedNeighbourMayOverdrawAPacket(t *testing.T) {
+	classes := append(slices.Repeat([]Class{elastic.limited(mega / 25)}, 20), urgent(mega/10, 1))
+	a := mustPlan(t, packetised(10*mega, FIFO), classes...)
+	if got, least := a.Classes[20].Delay.Achieved, units.Bytes(20*3200).At(10*mega); got < least {
+		t.Errorf("%v s is promised, but the neighbours' packets alone take %v s", got, least)
+	}
+}
+
+func TestABufferHoldsNothingThatIsAlreadyLate(t *testing.T) {
+	persistent := Class{
+		Traffic:   new(traffic.Fractional(6000*mega, 1500*mega, 0.01, 0.95)),
+		Objective: &Objective{Delay: new(units.Seconds(0.1)), Probability: 0.01},
+	}
+	assertClose(t, "the buffer", mustPlan(t, packetised(10_000*mega, GPS), persistent).Queues[0].Buffer, 125e6, 1e-9)
 }

@@ -79,7 +79,8 @@ func (p *problem) validate() error {
 		case class.Limit > 0 && class.MinRate > class.Limit:
 			return &ClassError{i, "minRate", "is above the class's limit: lower it, or raise the limit"}
 		case unreserved < -1e-12*p.link.Capacity:
-			return &ClassError{i, "minRate", "the minRates and the defaultShare add up to more than the capacity: lower them, or raise the capacity"}
+			return &ClassError{i, "minRate", fmt.Sprintf("the minRates and the defaultShare reserve %.0f bit/s, and the capacity is %.0f bit/s: lower them, or raise it",
+				(p.link.Capacity - unreserved).Bits(), p.link.Capacity.Bits())}
 		case class.Priority == nil && len(p.priorities) > 0 && !class.Elastic:
 			return &ClassError{i, "priority", "is missing: give a priority to all classes or to none (elastic ones may go without)"}
 		case class.Priority != nil && slices.Index(p.priorities, *class.Priority) >= Ranks:

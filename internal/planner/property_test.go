@@ -63,8 +63,7 @@ func (g generator) problem(discipline Discipline, count int) (Link, []Class) {
 
 func leastScore(link Link, classes []Class) score {
 	p := newProblem(link, classes)
-	least, _ := p.arrange(link.Capacity, p.everyClass(), false).worst()
-	return least
+	return p.arrange(link.Capacity, p.everyClass(), false).leastScore()
 }
 
 func allAdmitted(a Allocation) bool {

@@ -23,8 +23,8 @@ type Queue struct {
 	Limit      units.Rate
 	Neighbours []Neighbour
 
-	rivals           []rival
-	neighbourCorners []units.Seconds
+	rivals  []rival
+	terrain *terrain
 }
 
 // Neighbour is another queue of the same or a higher rank.
@@ -91,7 +91,7 @@ func (q *Queue) Tail(over Threshold) Estimate {
 // It bounds Tail's from above, closely if t is near Tail's timescale, and is a
 // hundred times cheaper.
 func (q *Queue) ExponentAt(over Threshold, t units.Seconds) float64 {
-	exponent, _ := q.cost(over, t, (*traffic.Model).Variance)
+	exponent, _ := q.cost(over, t, q.knownTerrain().variance)
 	return min(exponent, MaxExponent)
 }
 

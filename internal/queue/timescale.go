@@ -25,9 +25,9 @@ const (
 // with periodic or measured traffic, and the global one is wanted. The scan
 // maximises the ease, 1/cost, which stays finite where the cost does not.
 type scan struct {
-	queue   *Queue
-	over    Threshold
-	period  units.Seconds // of the finest ripple, or zero
+	queue *Queue
+	over  Threshold
+	*terrain
 	samples []sample
 	best    float64
 }
@@ -41,10 +41,10 @@ type sample struct {
 // likeliestTimescale returns the time of least cost, and the variance to take
 // there: the envelope, on the safe side, if a ripple was too fine to follow.
 func (q *Queue) likeliestTimescale(over Threshold) (units.Seconds, varianceOf) {
-	s := scan{queue: q, over: over, period: q.finestPeriod(), samples: make([]sample, 0, 128), best: 1 / MaxExponent}
+	s := scan{queue: q, over: over, terrain: q.knownTerrain(), samples: make([]sample, 0, 128), best: 1 / MaxExponent}
 	s.survey()
 
-	variance, height := varianceOf((*traffic.Model).Variance), func(p sample) float64 { return p.ease }
+	variance, height := s.variance, func(p sample) float64 { return p.ease }
 	if !s.refine() {
 		variance, height = (*traffic.Model).Envelope, func(p sample) float64 { return p.crest }
 	}
@@ -68,7 +68,7 @@ func (q *Queue) likeliestTimescale(over Threshold) (units.Seconds, varianceOf) {
 func (s *scan) survey() {
 	const slack = 1 + 1e-5
 
-	for _, t := range s.queue.corners(s.over.Delay) {
+	for _, t := range s.corners(s.over.Delay) {
 		s.samples = append(s.samples, s.sample(t))
 	}
 	origin := max(s.over.Backlog.At(s.queue.Rate)+s.over.Delay, 1e-9)
@@ -133,7 +133,7 @@ func (s *scan) promising(left, right sample) bool {
 }
 
 func (s *scan) sample(t units.Seconds) sample {
-	p := sample{logTime: math.Log(float64(t)), ease: s.ease(s.over, t, (*traffic.Model).Variance)}
+	p := sample{logTime: math.Log(float64(t)), ease: s.ease(s.over, t, s.variance)}
 	p.crest = p.ease
 	if s.period > 0 {
 		p.crest = s.ease(s.over, t, (*traffic.Model).Envelope)
@@ -145,44 +145,4 @@ func (s *scan) sample(t units.Seconds) sample {
 func (s *scan) ease(over Threshold, t units.Seconds, variance varianceOf) float64 {
 	cost, _ := s.queue.cost(over, t, variance)
 	return 1 / max(cost, 1e-100)
-}
-
-func (q *Queue) finestPeriod() units.Seconds {
-	finest := q.Traffic.Period()
-	for _, n := range q.Neighbours {
-		if n.Traffic != nil && n.Traffic.Period() > 0 && (finest == 0 || n.Traffic.Period() < finest) {
-			finest = n.Traffic.Period()
-		}
-	}
-	return finest
-}
-
-// corners returns the times at which the cost may have a sharp minimum, leaving
-// out those within a percent of another. Neighbours' windows are longer than the
-// queue's own by the delay.
-func (q *Queue) corners(delay units.Seconds) []units.Seconds {
-	if q.neighbourCorners == nil {
-		q.neighbourCorners = []units.Seconds{}
-		for _, n := range q.Neighbours {
-			if n.Traffic != nil {
-				q.neighbourCorners = append(q.neighbourCorners, n.Traffic.Corners()...)
-			}
-		}
-		slices.Sort(q.neighbourCorners)
-		q.neighbourCorners = slices.Compact(q.neighbourCorners)
-	}
-	all := slices.Clone(q.Traffic.Corners())
-	for _, window := range q.neighbourCorners {
-		if window > delay {
-			all = append(all, window-delay)
-		}
-	}
-	slices.Sort(all)
-	kept := all[:0]
-	for _, t := range all {
-		if len(kept) == 0 || t > 1.01*kept[len(kept)-1] {
-			kept = append(kept, t)
-		}
-	}
-	return kept
 }

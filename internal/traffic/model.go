@@ -14,7 +14,7 @@ type Model struct {
 	mean    units.Rate
 	parts   []part
 	corners []units.Seconds
-	period  units.Seconds
+	periods []units.Seconds
 }
 
 // A part adds scale × shape(t) to the variance.
@@ -38,9 +38,7 @@ func Sum(models ...Model) Model {
 		sum.mean += m.mean
 		sum.parts = append(sum.parts, m.parts...)
 		sum.corners = append(sum.corners, m.corners...)
-		if sum.period == 0 || (m.period > 0 && m.period < sum.period) {
-			sum.period = m.period
-		}
+		sum.periods = append(sum.periods, m.periods...)
 	}
 	slices.Sort(sum.corners)
 	sum.corners = slices.Compact(sum.corners)
@@ -79,8 +77,8 @@ func (m *Model) Envelope(t units.Seconds) units.SquareBytes {
 	return v
 }
 
-// Period returns the shortest period of v's ripple, or zero if it has none.
-func (m *Model) Period() units.Seconds { return m.period }
+// Periods returns the period of each ripple in v. The caller must not change them.
+func (m *Model) Periods() []units.Seconds { return m.periods }
 
 // Corners returns, in order, the times at which v may have a sharp peak that a
 // search would step over. The caller must not change them.

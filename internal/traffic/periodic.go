@@ -23,8 +23,8 @@ func Periodic(period units.Seconds, size, sizeStdDev units.Bytes, correlation fl
 		return sizes
 	}
 	return Sum(sizes, Model{
-		mean:   size.Per(period),
-		period: period,
+		mean:    size.Per(period),
+		periods: []units.Seconds{period},
 		parts: []part{{
 			scale: size.Squared(),
 			shape: func(t units.Seconds) float64 {
@@ -58,9 +58,10 @@ func correlatedSizes(period units.Seconds, stdDev units.Bytes, rho float64) Mode
 	if rho >= 0 || stdDev == 0 {
 		return m
 	}
-	// Sizes that alternate make v zigzag, with crests at odd multiples of P.
-	m.period = period
-	for n := units.Seconds(1); n < 64; n += 2 {
+	// Sizes that alternate make v zigzag, with crests at odd multiples of P. The
+	// first few are the sharpest.
+	m.periods = []units.Seconds{period}
+	for n := units.Seconds(1); n < 8; n += 2 {
 		m.corners = append(m.corners, n*period)
 	}
 	m.parts[0].envelope = func(t units.Seconds) float64 {
