@@ -19,7 +19,8 @@ type SharedLinkStatus struct {
 	Load *float64 `json:"load,omitempty"`
 
 	// requiredCapacity is the least capacity, in bits per second, at which every
-	// objective is met. It is left out if none would do, or none is needed.
+	// objective is met, at the link's present packet size. It is left out if none
+	// would do, or none is needed.
 	// +optional
 	RequiredCapacity Rate `json:"requiredCapacity,omitempty"`
 

@@ -226,7 +226,7 @@ spec:
                         key:
                           description: key is the label's name.
                           maxLength: 317
-                          pattern: ^([a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$
+                          pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$
                           type: string
                         operator:
                           description: operator is In, NotIn, Exists or DoesNotExist.
@@ -271,7 +271,7 @@ spec:
                     type: object
                     x-kubernetes-validations:
                     - message: keys must be label names, such as app or example.com/tier
-                      rule: self.all(key, key.matches('^([a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
+                      rule: self.all(key, key.matches('^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
                 type: object
                 x-kubernetes-map-type: atomic
               packetSize:
@@ -620,7 +620,8 @@ spec:
               requiredCapacity:
                 description: |-
                   requiredCapacity is the least capacity, in bits per second, at which every
-                  objective is met. It is left out if none would do, or none is needed.
+                  objective is met, at the link's present packet size. It is left out if none
+                  would do, or none is needed.
                 maxLength: 32
                 x-kubernetes-int-or-string: true
                 x-kubernetes-validations:

@@ -33,18 +33,37 @@ func (r *reconciler) assignDevices(links []*link) {
 		}
 	}
 
-	holders := map[int]*link{}
+	var holders []*link
 	r.held = map[types.UID]string{}
 	for _, l := range slices.Concat(incumbents, newcomers) {
-		if holder := holders[l.device.Index]; holder != nil && l.device.Name != "" {
-			l.fail(fmt.Errorf("%w: %s already has the link %s: an interface can have only one, so change a nodeSelector or an interface",
-				shaper.ErrConflict, l.device.Name, holder.object.Spec.Link))
-			l.device = shaper.Device{}
+		for _, holder := range holders {
+			if err := l.conflictWith(holder); err != nil {
+				l.fail(err)
+				l.device = shaper.Device{}
+			}
 		}
-		holders[l.device.Index] = l
-		r.held[l.object.UID] = l.device.Name
+		if r.held[l.object.UID] = l.device.Name; l.device.Name != "" {
+			holders = append(holders, l)
+		}
 	}
 	slices.SortFunc(links, byName)
+}
+
+// conflictWith returns an error if a packet could pass both links. It has only one
+// priority, so the first link's choice of queue would spoil the second's.
+func (l *link) conflictWith(holder *link) error {
+	ours, theirs := l.device, holder.device
+	switch {
+	case ours.Name == "":
+		return nil
+	case ours.Index == theirs.Index:
+		return fmt.Errorf("%w: %s already has the link %s: an interface can have only one, so change a nodeSelector or an interface",
+			shaper.ErrConflict, ours.Name, holder.object.Spec.Link)
+	case ours.Tunnel, theirs.Tunnel, slices.Contains(l.rules.Interfaces, theirs.Name), slices.Contains(holder.rules.Interfaces, ours.Name):
+		return fmt.Errorf("%w: a packet could pass both %s and %s, which has the link %s: shape only the lower of the two",
+			shaper.ErrConflict, ours.Name, theirs.Name, holder.object.Spec.Link)
+	}
+	return nil
 }
 
 func (l *link) findDevice(had string) {

@@ -76,7 +76,7 @@ func (r *linkReconciler) withdraw(ctx context.Context, existing nodeLinks, nodes
 	return writes.Wait()
 }
 
-// publish gives each node its plan, and sets its NodeLink if that succeeded.
+// publish gives each node its plan, and notes in the node how that went.
 func (r *linkReconciler) publish(ctx context.Context, link *v1alpha1.SharedLink, nodes []resolve.Node, existing nodeLinks) error {
 	owners := []metav1.OwnerReference{{
 		APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.KindSharedLink, Name: link.Name, UID: link.UID, Controller: new(true),
@@ -98,10 +98,10 @@ func (r *linkReconciler) publish(ctx context.Context, link *v1alpha1.SharedLink,
 			if node.NodeLink, err = r.writeNodeLink(ctx, wanted, old != nil); err != nil {
 				// Either means that the cache is behind, and its next event retries.
 				if err = client.IgnoreNotFound(client.IgnoreAlreadyExists(err)); err != nil {
-					return fmt.Errorf("write NodeLink %s: %w", wanted.Name, err)
+					node.WriteErr = fmt.Errorf("write NodeLink %s: %w", wanted.Name, err)
 				}
 			}
-			return nil
+			return node.WriteErr
 		})
 	}
 	return writes.Wait()

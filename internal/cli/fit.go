@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -62,8 +63,9 @@ a plan at the given probability would have held on this very trace.`,
 		if err != nil {
 			return fmt.Errorf("%s: %w", path, err)
 		}
-		fmt.Fprintf(cmd.ErrOrStderr(), "tailbound: read %d bins of %s, %s in all, with a mean of %s bit/s\n", len(record.Bytes),
-			resolve.Duration(record.Bin), resolve.Duration(units.Seconds(units.Round(float64(record.Duration())))), class.Spec.Traffic[0].Empirical.Mean)
+		for _, remark := range options.remarks(record) {
+			fmt.Fprintln(cmd.ErrOrStderr(), "tailbound:", remark)
+		}
 		return encode(cmd.OutOrStdout(), class, output.chosen)
 	}
 	return cmd
@@ -130,4 +132,21 @@ func (o fitOptions) fit(record traffic.Record) (*v1alpha1.TrafficClass, error) {
 		return nil, fmt.Errorf("gives a model that is out of range; check that times are in seconds: %w", err)
 	}
 	return class, nil
+}
+
+// remarks say how the trace was read, and why its model might mislead.
+func (o fitOptions) remarks(record traffic.Record) []string {
+	bins := len(record.Bytes)
+	remarks := []string{fmt.Sprintf("read %d bins of %s, %s in all, with a mean of %g Mbit/s", bins, resolve.Duration(record.Bin),
+		resolve.Duration(units.Seconds(units.Round(float64(record.Duration())))), units.Round(record.Total().Per(record.Duration()).Bits()/1e6))}
+	if slices.IsSorted(record.Bytes) && record.Bytes[0] < record.Bytes[bins-1] {
+		remarks = append(remarks, "the bytes never fall: if they are a running counter, this model is wrong, so give each bin's own bytes")
+	}
+	switch needed := resolve.SamplesNeeded(v1alpha1.Probability(o.probability)); {
+	case o.raw:
+		remarks = append(remarks, "this is the plain variance, which understates the tail of real traffic: leave out --raw to plan with it")
+	case int64(bins) < needed:
+		remarks = append(remarks, fmt.Sprintf("a probability of %g needs %d bins to be trusted: record for longer", o.probability, needed))
+	}
+	return remarks
 }

@@ -38,7 +38,7 @@ spec:
         stdDev: 0
 `
 	got := run(t, text, "fit", "-", "--raw", "--name", "wave")
-	if got.out != want || got.remark != "tailbound: read 16 bins of 10ms, 160ms in all, with a mean of 1M bit/s\n" {
+	if got.out != want || !strings.HasPrefix(got.remark, "tailbound: read 16 bins of 10ms, 160ms in all, with a mean of 1 Mbit/s\n") {
 		t.Errorf("got %+v", got)
 	}
 	if planned := run(t, got.out, "plan", "-f", "-"); planned.code != exitOK {
@@ -112,5 +112,12 @@ func TestRequiredCapacityHoldsOnRealTraces(t *testing.T) {
 	t.Logf("in %d cases, the capacity is %.3f to %.3f times the least that would do, and %.3f in the median", len(ratios), ratios[0], ratios[len(ratios)-1], median)
 	if median > 1.1 {
 		t.Error("the median is above 1.1")
+	}
+}
+
+func TestFitWarnsOfACounterAndOfAShortRecord(t *testing.T) {
+	got := run(t, "time,bytes\n0,1\n1,5\n2,9\n3,9\n4,20\n5,22\n6,30\n7,31\n", "fit", "-")
+	if !strings.Contains(got.remark, "running counter") || !strings.Contains(got.remark, "needs 10000 bins") {
+		t.Errorf("got %q", got.remark)
 	}
 }

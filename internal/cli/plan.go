@@ -87,10 +87,9 @@ func fillInStatus(set *manifest.Set, remarks io.Writer) error {
 		}
 	}
 	for _, class := range set.Classes {
-		class.Status = resolve.ClassStatus(class, set.Links, epoch)
-	}
-	if len(set.Links) == 0 {
-		fmt.Fprintln(remarks, "tailbound: the classes are valid, but there is no SharedLink to plan them on")
+		if class.Status = resolve.ClassStatus(class, set.Links, epoch); len(class.Status.Links) == 0 {
+			fmt.Fprintf(remarks, "tailbound: TrafficClass/%s: is valid, but no SharedLink lists it, so it is not planned\n", class.Name)
+		}
 	}
 	return errors.Join(faults...)
 }

@@ -101,13 +101,17 @@ func TestManifestsAsPeopleSaveThem(t *testing.T) {
 
 func TestBadManifestsNameTheFileTheObjectTheFieldAndTheFix(t *testing.T) {
 	for text, want := range map[string]string{
-		class("a", "objectve: {}"):                   "TrafficClass/a: spec.objectve: unknown field: the fields here are elastic, markDSCP, match, objective, traffic",
-		class("a", "match: [{ports: [{Port: 80}]}]"): "TrafficClass/a: spec.match[0].ports[0].Port: unknown field: the fields here are endPort, port, protocol",
-		class("a, lables: {}", ""):                   "TrafficClass/a: metadata.lables: unknown field",
-		class("a", `markDSCP: "46"`):                 "spec.markDSCP: must be of type integer, not string (only strings go in quotes)",
-		class("Api", ""):                             "TrafficClass/Api: metadata.name: Invalid value",
-		class("a", "objective: {delay: 1ms}"):        "spec.objective.probability: Required value: probability is the share of bytes",
-		class("a", "elastic: true, elastic: false"):  `TrafficClass/a: line 2: key "elastic" already set`,
+		class("a", "objectve: {}"):                                               "TrafficClass/a: spec.objectve: unknown field: the fields here are elastic, markDSCP, match, objective, traffic",
+		class("a", "match: [{ports: [{Port: 80}]}]"):                             "TrafficClass/a: spec.match[0].ports[0].Port: unknown field: the fields here are endPort, port, protocol",
+		class("a, lables: {}", ""):                                               "TrafficClass/a: metadata.lables: unknown field",
+		class("a", `markDSCP: "46"`):                                             "spec.markDSCP: must be a whole number, with no quotes or unit",
+		class("a", "traffic: {onOff: {}}"):                                       "spec.traffic: must be a list, with a dash before each item",
+		class("a", "match: [{namespaceSelector: {matchLabels: {a.b/c: true}}}]"): "matchLabels.a.b/c: must be a string, with its unit or in quotes",
+		link("capacity: 1G, classes: [api]"):                                     "spec.classes[0]: must be an object, written as field: value with the fields count,",
+		link("capacity: 2T, mode: Enforce, nodeSelector: {}"):                    "spec.capacity: needs a queue of 5e+09 bytes",
+		class("Api", ""):                                                         "TrafficClass/Api: metadata.name: Invalid value",
+		class("a", "objective: {delay: 1ms}"):                                    "spec.objective.probability: Required value: probability is the share of bytes",
+		class("a", "elastic: true, elastic: false"):                              `TrafficClass/a: line 2: key "elastic" already set`,
 		api + api: "TrafficClass/api: metadata.name: is already used in",
 		strings.Replace(api, "TrafficClass", "TraficClass", 1):          `kind: "TraficClass" is not known: write TrafficClass or SharedLink`,
 		strings.Replace(api, "v1alpha1", "v1", 1):                       "write tailbound.dev/v1alpha1",
@@ -131,6 +135,36 @@ func TestBadManifestsNameTheFileTheObjectTheFieldAndTheFix(t *testing.T) {
 
 func TestTheSamplesAreMet(t *testing.T) {
 	if got := run(t, "", "plan", "-f", "../../config/samples"); got.code != exitOK || got.remark != "" {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestAdviceNamesTheRealObstacle(t *testing.T) {
+	others := class("backup", "elastic: true") + class("other", brownian)
+	needing := func(objective string) string {
+		return class("api", brownian+", objective: {probability: 1e-3, "+objective+"}") + others
+	}
+	for text, want := range map[string]string{
+		needing("delay: 10us") + link("capacity: 1G, classes: [{name: api}]"):                                                                "bursts of unclassified traffic alone can add 13.16us",
+		needing("backlog: 1k") + link("capacity: 1G, classes: [{name: api}]"):                                                                "one packet is 3200 bytes",
+		needing("delay: 1ms") + link("capacity: 1G, classes: [{name: api, limit: 401M}]"):                                                    "its limit is too low",
+		needing("delay: 1ms") + link("capacity: 1G, discipline: FIFO, classes: [{name: api}, {name: backup}]"):                               "backup may flood the common queue",
+		needing("delay: 1ms") + link("capacity: 9G, discipline: FIFO, classes: [{name: api, isolate: true}, {name: other}]"):                 "api has isolate",
+		needing("delay: 1ms") + link("capacity: 1G, discipline: Priority, classes: [{name: api, priority: 1}, {name: backup, priority: 0}]"): "backup may flood ahead of it",
+		needing("delay: 1ms") + link("capacity: 4G, classes: [{name: api, count: 13}]"):                                                      "would do with packetSize: 3200",
+	} {
+		if got := planLink(t, text, "-").Classes[0].Message; !strings.Contains(got, want) {
+			t.Errorf("%s\n got %s\nwant %s", text, got, want)
+		}
+	}
+}
+
+func TestRemarksOnWhatIsLegalButOdd(t *testing.T) {
+	const want = `tailbound: SharedLink/link: The priorities given have no effect under GPS. api has no match, so no packet will join it.
+tailbound: TrafficClass/spare: is valid, but no SharedLink lists it, so it is not planned
+`
+	got := run(t, api+class("spare", "")+link("capacity: 2G, mode: Enforce, nodeSelector: {}, classes: [{name: api, priority: 1}]"), "plan", "-f", "-")
+	if got.code != exitOK || got.remark != want {
 		t.Errorf("got %+v", got)
 	}
 }

@@ -22,6 +22,9 @@ const (
 	// ReservedBurst is how far a queue may run ahead of its reserved rate. It is
 	// short because such a burst goes before even the first rank.
 	ReservedBurst = 250 * time.Microsecond
+	// LargestBuffer is the most bytes that a queue can hold, with room to spare in
+	// the kernel's 32 bits.
+	LargestBuffer = 4_000_000_000
 	// FrameHeader is what Ethernet adds to the MTU, as the shaper counts it.
 	FrameHeader = 14
 )

@@ -12,9 +12,10 @@ import (
 )
 
 func main() {
-	programs := flag.String("bin", "bin", "the directory that has tailbound, etcd, kube-apiserver and kubectl")
-	trace := flag.String("trace", "", "a time,bytes CSV file to fit and replay, in place of generated traffic")
-	flag.Parse()
+	flags := flag.NewFlagSet("demo", flag.ExitOnError)
+	programs := flags.String("bin", "bin", "the directory that has tailbound, etcd, kube-apiserver and kubectl")
+	trace := flags.String("trace", "", "a time,bytes CSV file to fit and replay, in place of generated traffic")
+	_ = flags.Parse(os.Args[1:]) // it exits on an error
 
 	report := func(err error) int {
 		if err == nil {

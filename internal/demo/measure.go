@@ -45,7 +45,7 @@ func (d *demo) measure(record traffic.Record) (m measurement, err error) {
 	}
 	last := len(schedule) - 1
 	slip := packets[last].Sent.Sub(packets[0].Sent) - (schedule[last].At - schedule[0].At)
-	fmt.Printf(" %d packets of api; the sender fell %s behind in all\n", len(packets), milliseconds(max(slip, 0)))
+	fmt.Printf(" %d packets of api; stalls of the sender stretched the replay by %.1f%%\n", len(packets), 100*max(slip, 0).Seconds()/float64(record.Duration()))
 
 	m.delay = packets.Delivered().DelayExceededBy(probability)
 	for _, p := range packets {

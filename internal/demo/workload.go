@@ -72,9 +72,9 @@ func recorded(tailbound, path string) (workload, error) {
 	} else if sent > has {
 		extent = fmt.Sprintf("its %d bins over and over", has)
 	}
-	w.description = fmt.Sprintf("api replays %s: %s, at %.3g times the speed, with each bin's bytes multiplied by %.3g.\n"+
+	w.description = fmt.Sprintf("api replays %s: %s, with each %s bin played in %s and its bytes multiplied by %.3g.\n"+
 		"That is a mean of %s and a peak of %s. It declares what \"tailbound fit\" makes of this replay.",
-		path, extent, original.Bin/replayBin, scale, megabits(w.record.Total().Per(w.record.Duration())), megabits(slices.Max(w.record.Bytes).Per(replayBin)))
+		path, extent, resolve.Duration(units.Seconds(units.Round(float64(original.Bin)))), resolve.Duration(replayBin), scale, megabits(w.record.Total().Per(w.record.Duration())), megabits(slices.Max(w.record.Bytes).Per(replayBin)))
 	w.declared, err = fit(tailbound, w.record)
 	return w, err
 }

@@ -196,6 +196,30 @@ func TestAPlanThatTheKernelCannotHoldKeepsTheLast(t *testing.T) {
 	n.apply(class("api", "traffic: [{onOff: {peak: 1M, meanOn: 1s, meanOff: 1s}}], objective: {backlog: 10Gi, probability: 0.1}"))
 	n.awaitLink(uplink, "Stalled=True/Unsupported")
 	labtest.Must(t, n.lands(stream, "api"))
+
+	// The agent guards itself too, against a manager of another version.
+	labtest.Must(t, n.manager.Stop(syscall.SIGTERM))
+	n.kubectl("patch", "nodelink", n.nodeLinks(uplink)[nodeName].Name, "--type=json", "-p",
+		`[{"op": "replace", "path": "/spec/queues/0/buffer", "value": "10Gi"}, {"op": "remove", "path": "/spec/classes/0/match"}]`)
+	labtest.Eventually(t, func() error {
+		nodeLink := n.nodeLinks(uplink)[nodeName]
+		return hasConditions(nodeLink.Status.Conditions, nodeLink.Generation, []string{"Stalled=True/Unsupported"})
+	})
+	labtest.Must(t, n.lands(stream, "api"))
+}
+
+func TestLinksThatAPacketCouldPassInTurnConflict(t *testing.T) {
+	n := newNode(t)
+	stream := lab.Stream{From: n.app("api"), To: lab.PeerByTunnel4}
+	n.enforce("capacity: 1G, classes: [{name: api}]", bulk("api"))
+	n.apply(enforced("overlay", "capacity: 1G, interface: vxlan0"))
+	n.awaitLink("overlay", "Stalled=True/InterfaceConflict")
+	labtest.Must(t, n.lands(stream, "api"))
+
+	n.apply(enforced("port", "capacity: 1G, interface: veth0"))
+	n.awaitLink("port", "Ready=True/Programmed")
+	n.apply(enforced("bridge", "capacity: 1G, interface: "+lab.Bridge))
+	n.awaitLink("bridge", "Stalled=True/InterfaceConflict")
 }
 
 func TestTheNodeIsLeftAsItWas(t *testing.T) {

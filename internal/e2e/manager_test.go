@@ -102,7 +102,8 @@ func TestALinkThatCannotBePlannedKeepsItsLastPlan(t *testing.T) {
 	c.awaitNodeLinks(uplink)
 
 	c.apply(declared("api", 100*mega, time.Millisecond))
-	c.awaitLink(uplink, "Stalled=Absent", "ObjectivesMet=True/Met")
+	c.awaitLink(uplink, "Stalled=Absent", "ObjectivesMet=Unknown/NotProgrammed") // there is no agent
+	c.awaitClass("api", "Ready=True/Admitted", "ObjectivesMet=Unknown/NotProgrammed")
 	c.apply(declared("api", 200*mega, time.Millisecond))
 	labtest.Must(t, expect("the load", *c.awaitLink(uplink, "Stalled=Absent").Status.Load, 0.2))
 	good := c.nodeLinks(uplink)["a"].ResourceVersion
@@ -181,4 +182,21 @@ func TestOnlyTheLeaderWorksAndBothAnswerProbes(t *testing.T) {
 	c.apply(link("second", "capacity: 1G"))
 	c.awaitLink("second", "Ready=True/Planned")
 	labtest.Must(t, expect("the standby working", strings.Contains(standby.Log(), working), true))
+}
+
+func TestARefusedWriteShowsInStatus(t *testing.T) {
+	c := newCluster(t)
+	c.kubectl("patch", "crd", "nodelinks.tailbound.dev", "--type=json", "-p",
+		`[{"op": "add", "path": "/spec/versions/0/schema/openAPIV3Schema/x-kubernetes-validations", "value": [{"rule": "self.spec.link != 'unwelcome'", "message": "not here"}]}]`)
+	t.Cleanup(func() { c.kubectl("apply", "-k", "../../config/crd") })
+	labtest.Eventually(t, func() error {
+		_, err := c.Kubectl(object(v1alpha1.KindNodeLink, "probe", "nodeName: a, link: unwelcome, linkGeneration: 1, capacity: 1, packetSize: 1, unclassified: {rank: 7, weight: 1, buffer: 1}"),
+			"create", "--dry-run=server", "-f", "-")
+		return expect("the rule being in force", err != nil && strings.Contains(err.Error(), "not here"), true)
+	})
+	c.start(nil, "manager")
+	c.addNode("a", nil)
+	c.apply(enforced("unwelcome", "capacity: 1G"))
+	ready := c.awaitLink("unwelcome", "Ready=False/ProgrammingFailed").Status.Conditions[0]
+	labtest.Must(t, expect("the cause being in "+ready.Message, strings.Contains(ready.Message, "not here"), true))
 }

@@ -33,7 +33,7 @@ const (
 type node struct {
 	*cluster
 	labtest.Network
-	agent *lab.Daemon
+	manager, agent *lab.Daemon
 }
 
 func newNode(tb testing.TB) *node {
@@ -43,7 +43,7 @@ func newNode(tb testing.TB) *node {
 	labtest.Must(tb, err)
 	tb.Cleanup(func() { labtest.Must(tb, relay.Close()) })
 	n.addNode(nodeName, nil)
-	n.start(nil, "manager")
+	n.manager = n.start(nil, "manager")
 	n.startAgent()
 	return n
 }

@@ -130,8 +130,26 @@ func packetLatency(tb testing.TB, length time.Duration) (packets lab.Packets, pr
 
 func TestThePromiseCoversPacketLatency(t *testing.T) {
 	packets, promised := packetLatency(t, 3*time.Second)
-	if got := packets.DelayExceededBy(0.05); got > promised {
-		t.Errorf("one packet in twenty waits %v, and %v was promised", got, promised)
+	if got := packets.DelayExceededBy(0.01); got > promised {
+		t.Errorf("one packet in a hundred waits %v, and %v was promised", got, promised)
+	}
+}
+
+// Each limited queue may overdraw by a packet, and under FIFO they all go first.
+func TestThePromiseCoversLimitedNeighbours(t *testing.T) {
+	n := newNode(t)
+	api, classes, entries := n.app("api"), []string{declared("api", mega, 100*time.Millisecond)}, "{name: api, isolate: true}"
+	var pods []*lab.Host
+	for i := range 20 {
+		name := fmt.Sprint("limited", i)
+		pods, classes, entries = append(pods, n.app(name)), append(classes, bulk(name)), entries+", {name: "+name+", limit: 40k}"
+	}
+	promised := achieved(t, n.enforce("capacity: 10M, discipline: FIFO, packetSize: 1514, classes: ["+entries+"]", classes...)["api"])
+	for _, pod := range pods {
+		n.flood(pod, mega/10, 3*time.Second)
+	}
+	if got := n.probe(api, 3*time.Second).DelayExceededBy(0.01); got > promised {
+		t.Errorf("one packet in a hundred waits %v, and %v was promised", got, promised)
 	}
 }
 

@@ -51,7 +51,7 @@ func TestTheServerAndPlanValidateAlike(t *testing.T) {
 		{match("namespaceSelector: {}, host: $"), "spec.match[0]", "one entry for each", []string{"false"}, []string{"true"}},
 		{match("destinations: [$]"), "spec.match[0].destinations", "", []string{"10.0.0.1/8", "10.1.2.3", `"fd00::/64"`}, []string{"", "10.0.0.0/33", "example.com", "010.0.0.1", `"fe80::1%eth0"`}},
 		{match("ports: [{$}]"), "spec.match[0].ports[0]", "endPort needs a port", []string{"port: 80, endPort: 80", "protocol: UDP"}, []string{"port: 80, endPort: 79", "endPort: 80"}},
-		{match("namespaceSelector: {matchLabels: {$}}"), "matchLabels", "", []string{"example.com/a: b", `a: ""`}, []string{`"a b": c`, `a: "b c"`, "a: true"}},
+		{match("namespaceSelector: {matchLabels: {$}}"), "matchLabels", "", []string{"example.com/a: b", `a: ""`}, []string{"example..com/a: b", `"a b": c`, `a: "b c"`, "a: true"}},
 		{match("namespaceSelector: {matchExpressions: [{key: a, $}]}"), "matchExpressions[0]", "In and NotIn need values",
 			[]string{"operator: Exists", "operator: In, values: [b]"}, []string{"operator: In", "operator: Exists, values: [b]"}},
 		{part("$"), "spec.traffic[0]", "exactly one", []string{"periodic: {period: 1s, size: 0}"},

@@ -2,9 +2,7 @@ package manifest
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -101,8 +99,10 @@ func admit(o object) []error {
 	invalid := slices.Concat(
 		metavalidation.ValidateObjectMeta(meta, false, metavalidation.NameIsDNSSubdomain, field.NewPath("metadata")),
 		validation.ValidateCustomResource(nil, o.Object, s.values),
-		listtype.ValidateListSetsAndMaps(nil, s.structure, o.Object),
 	)
+	if len(invalid) == 0 {
+		invalid = listtype.ValidateListSetsAndMaps(nil, s.structure, o.Object)
+	}
 	if len(invalid) == 0 {
 		invalid, _ = s.rules.Validate(context.Background(), nil, s.structure, o.Object, nil, celconfig.RuntimeCELCostBudget)
 	}
@@ -114,48 +114,4 @@ func admit(o object) []error {
 		}
 	}
 	return faults
-}
-
-func (s *schema) unknownField(path string) error {
-	parent := path[:max(0, strings.LastIndex(path, "."))]
-	if at := s.at(parent); at != nil && len(at.Properties) > 0 {
-		return fmt.Errorf("%s: unknown field: the fields here are %s", path, strings.Join(slices.Sorted(maps.Keys(at.Properties)), ", "))
-	}
-	return fmt.Errorf("%s: unknown field: check its spelling and its indentation", path)
-}
-
-// explain adds the field's description to a fault that does not say what to write.
-func (s *schema) explain(fault *field.Error) error {
-	text := strings.Replace(fault.Error(), fault.Field+" in body ", "", 1)
-	at := s.at(fault.Field)
-	if fault.Type == field.ErrorTypeTypeInvalid && at != nil && at.Type != "" {
-		text = fmt.Sprintf("%s: must be of type %s, not %v", fault.Field, at.Type, fault.BadValue)
-		if at.Type == "string" || fault.BadValue == "string" {
-			text += " (only strings go in quotes)"
-		}
-	}
-	bare := fault.Type == field.ErrorTypeRequired && fault.Detail == "" || strings.Contains(fault.Detail, " in body ")
-	if bare && at != nil && at.Description != "" {
-		text += ": " + strings.Join(strings.Fields(at.Description), " ")
-	}
-	if fault.Type == field.ErrorTypeDuplicate {
-		text += ": list each only once"
-	}
-	return errors.New(text)
-}
-
-// at returns the schema at a path such as spec.match[0].ports, or nil.
-func (s *schema) at(path string) *structuralschema.Structural {
-	at := s.structure
-	for step := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '.' }) {
-		name, _, indexed := strings.Cut(step, "[")
-		property, known := at.Properties[name]
-		if !known {
-			return nil
-		}
-		if at = &property; indexed && at.Items != nil {
-			at = at.Items
-		}
-	}
-	return at
 }

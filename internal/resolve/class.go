@@ -13,6 +13,11 @@ func classDemand(class *v1alpha1.TrafficClass) (planner.Class, error) {
 	f := fieldsOf(v1alpha1.KindTrafficClass, class.Name)
 	demand := planner.Class{Elastic: class.Spec.Elastic}
 
+	// A selector that only the agent refused would stop it following any pod.
+	for i, match := range class.Spec.Match {
+		f.selector(fmt.Sprintf("spec.match[%d].namespaceSelector", i), match.NamespaceSelector)
+		f.selector(fmt.Sprintf("spec.match[%d].podSelector", i), match.PodSelector)
+	}
 	if len(class.Spec.Traffic) > 0 {
 		var parts []traffic.Model
 		for i, part := range class.Spec.Traffic {

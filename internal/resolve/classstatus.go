@@ -27,12 +27,7 @@ func ClassStatus(class *v1alpha1.TrafficClass, links []*v1alpha1.SharedLink, now
 	}
 	status.Links = status.Links[:min(len(status.Links), mostListedLinks)]
 	for _, result := range carried.results {
-		if result.Delay != nil && (status.Delay == nil || result.Delay.Exponent < status.Delay.Exponent) {
-			status.Delay = result.Delay.DeepCopy()
-		}
-		if result.Backlog != nil && (status.Backlog == nil || result.Backlog.Exponent < status.Backlog.Exponent) {
-			status.Backlog = result.Backlog.DeepCopy()
-		}
+		status.Delay, status.Backlog = worseDelay(status.Delay, result.Delay), worseBacklog(status.Backlog, result.Backlog)
 		status.SkippedPods = max(status.SkippedPods, result.SkippedPods)
 	}
 	status.Conditions = condition.Stamp(carried.conditions(class), class.Status.Conditions, class.Generation, now)
@@ -60,8 +55,8 @@ func (c *carriers) add(link *v1alpha1.SharedLink, class *v1alpha1.TrafficClass) 
 	c.results = append(c.results, result)
 
 	programmed := meta.FindStatusCondition(link.Status.Conditions, v1alpha1.ConditionProgrammed)
-	waiting := []string{v1alpha1.ReasonPlanMode, v1alpha1.ReasonNoNodesSelected, v1alpha1.ReasonAwaitingNodes}
-	if programmed != nil && programmed.Status == metav1.ConditionFalse && !slices.Contains(waiting, programmed.Reason) {
+	if programmed != nil && programmed.Status == metav1.ConditionFalse && programmed.Reason != v1alpha1.ReasonPlanMode &&
+		!meta.IsStatusConditionTrue(link.Status.Conditions, v1alpha1.ConditionObjectivesMet) {
 		c.unprogrammed = result.Name + ": " + programmed.Message
 	}
 }

@@ -2,14 +2,15 @@ package resolve
 
 import (
 	"fmt"
+	"math"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/planner"
 	"github.com/tailbound/tailbound/internal/units"
 )
 
-// leastTailSamples is how many bins of a record must lie in the objective's tail.
-const leastTailSamples = 10
+// SamplesNeeded returns how many bins a record needs to have ten in an objective's tail.
+func SamplesNeeded(p v1alpha1.Probability) int64 { return int64(math.Round(10 / float64(p))) }
 
 // doubtAbout returns the first reason not to trust a class's figures, or nil.
 func doubtAbout(class *v1alpha1.TrafficClass, result planner.Result) *v1alpha1.Doubt {
@@ -54,8 +55,8 @@ func doubtAboutTable(table *v1alpha1.Empirical, wanted v1alpha1.Probability, tim
 	if table.Probability != nil && wanted < *table.Probability {
 		return doubt(v1alpha1.ReasonTooFewSamples, fmt.Sprintf("The model was calibrated for a probability of %g. Fit it again with --probability %g.", *table.Probability, wanted))
 	}
-	if needed := leastTailSamples / float64(wanted); table.Samples > 0 && float64(table.Samples) < needed-0.5 {
-		return doubt(v1alpha1.ReasonTooFewSamples, fmt.Sprintf("The model rests on %d bins, and a probability of %g needs %.0f. Record the traffic for longer.", table.Samples, wanted, needed))
+	if needed := SamplesNeeded(wanted); table.Samples > 0 && table.Samples < needed {
+		return doubt(v1alpha1.ReasonTooFewSamples, fmt.Sprintf("The model rests on %d bins, and a probability of %g needs %d. Record the traffic for longer.", table.Samples, wanted, needed))
 	}
 	return nil
 }

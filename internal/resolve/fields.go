@@ -62,3 +62,8 @@ func (f *fields) time(path string, d v1alpha1.Duration) units.Seconds {
 	}
 	return units.Seconds(parsed.Seconds())
 }
+
+func (f *fields) selector(path string, s *v1alpha1.LabelSelector) {
+	_, err := s.Selector()
+	f.check(path, err)
+}

@@ -80,39 +80,3 @@ func estimate(e queue.Estimate) v1alpha1.Estimate {
 	}
 	return out
 }
-
-// shortfall says what would go wrong if a refused class were admitted.
-func (in *input) shortfall(i int, result planner.Result, figures v1alpha1.ClassResult) string {
-	objective := in.classes[i].Spec.Objective
-	miss := func(share float64, would, achieved string) string {
-		text := fmt.Sprintf("A share of %.3g of its bytes would %s, and %g is allowed", share, would, objective.Probability)
-		if achieved != "" {
-			text += "; " + achieved + " would hold"
-		}
-		return text + "."
-	}
-	allowed := float64(objective.Probability)
-	switch {
-	case result.Delay != nil && result.Delay.Probability() > allowed:
-		return miss(figures.Delay.Probability, "wait over "+string(objective.Delay), string(figures.Delay.Achieved))
-	case result.Backlog != nil && result.Backlog.Probability() > allowed:
-		return miss(figures.Backlog.Probability, "meet a backlog over "+string(objective.Backlog), string(figures.Backlog.Achieved))
-	}
-	return fmt.Sprintf("Admitting it would leave %s short.", in.classes[result.Displaces].Name)
-}
-
-// remedy says what would give a class what it needs.
-func (in *input) remedy(a planner.Allocation, i int) string {
-	switch {
-	case !a.Classes[i].Hopeless && a.Sufficient > in.server.Capacity:
-		return fmt.Sprintf("A capacity of %s would do, which is %s more; or relax an objective, or send less.",
-			RateRoundedUp(a.Sufficient), RateRoundedUp(a.Sufficient-in.server.Capacity))
-	case in.demands[i].Objective != nil && in.demands[i].Objective.Backlog != nil && *in.demands[i].Objective.Backlog < in.server.Packet:
-		return fmt.Sprintf("No capacity would do: raise its backlog above one packet, which is %g bytes.", in.server.Packet)
-	case in.demands[i].Limit > 0:
-		return "No capacity would do: raise its limit, or give one to a neighbour that may flood ahead of it."
-	case in.server.Discipline == planner.FIFO:
-		return "No capacity would do: in one queue, a class that may flood leaves no guarantee. Give that class a limit, or use GPS."
-	}
-	return "No capacity would do: a class ahead of it may flood. Give that class a limit or a later priority, or relax the objective."
-}

@@ -3,7 +3,6 @@ package resolve
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 
 	"k8s.io/apimachinery/pkg/api/meta"
@@ -18,8 +17,10 @@ type Node struct {
 	// Ready is false for a node that is known to be down. It is not waited for.
 	Ready bool
 	Plan  *Plan
-	// NodeLink is nil if it could not be given the plan.
+	// NodeLink is nil if it could not be given the plan. WriteErr then says why,
+	// unless a retry is sure to follow.
 	NodeLink *v1alpha1.NodeLink
+	WriteErr error
 }
 
 // A fleet sums up how far a link's nodes have got.
@@ -77,6 +78,9 @@ func (f *fleet) add(node Node, linkGeneration int64) {
 	if !holds || status.AppliedLinkGeneration != linkGeneration {
 		f.stale = append(f.stale, node.Name)
 	}
+	if node.WriteErr != nil {
+		f.failed = append(f.failed, failure{node: node.Name, reason: v1alpha1.ReasonProgrammingFailed, message: "the manager could not " + node.WriteErr.Error()})
+	}
 	if current && programmed != nil {
 		f.failed = append(f.failed, failure{
 			node: node.Name, reason: programmed.Reason, message: programmed.Message,
@@ -103,54 +107,4 @@ func distinctPlans(nodes []Node) []*Plan {
 		}
 	}
 	return plans
-}
-
-// needs returns the plan's required capacity, or +Inf if it has none.
-func (p *Plan) needs() float64 {
-	bits, err := p.status.RequiredCapacity.BitsPerSecond()
-	if err != nil {
-		return math.Inf(1)
-	}
-	return bits
-}
-
-// worstFigures returns the most capacity that any plan needs, and each class's
-// worst result.
-func worstFigures(plans []*Plan) v1alpha1.SharedLinkStatus {
-	neediest := slices.MaxFunc(plans, func(a, b *Plan) int { return cmp.Compare(a.needs(), b.needs()) })
-	status := *neediest.status.DeepCopy()
-	for _, plan := range plans {
-		for i, result := range plan.status.Classes {
-			if compareResults(result, status.Classes[i]) < 0 {
-				result.DeepCopyInto(&status.Classes[i])
-			}
-		}
-	}
-	return status
-}
-
-// compareResults orders one class's results, worst first.
-func compareResults(a, b v1alpha1.ClassResult) int {
-	leastExponent := func(r v1alpha1.ClassResult) float64 {
-		least := math.Inf(1)
-		if r.Delay != nil {
-			least = r.Delay.Exponent
-		}
-		if r.Backlog != nil {
-			least = min(least, r.Backlog.Exponent)
-		}
-		return least
-	}
-	return cmp.Or(compareBools(a.Reason == "", b.Reason == ""), cmp.Compare(leastExponent(a), leastExponent(b)))
-}
-
-// compareBools puts false first.
-func compareBools(a, b bool) int {
-	switch {
-	case a == b:
-		return 0
-	case b:
-		return -1
-	}
-	return 1
 }

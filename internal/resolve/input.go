@@ -26,7 +26,7 @@ const (
 
 // Error is a fault in a spec that only a person can mend.
 type Error struct {
-	// Reason is ClassNotFound or InvalidSpec.
+	// Reason is ClassNotFound, InvalidSpec or Unsupported.
 	Reason     string
 	Kind, Name string
 	Field      string
@@ -46,8 +46,7 @@ type Plan struct {
 	// status has the figures, and no nodes or conditions.
 	status v1alpha1.SharedLinkStatus
 	// spec lacks only the node's name.
-	spec v1alpha1.NodeLinkSpec
-	// remark names any settings that the discipline has no use for.
+	spec   v1alpha1.NodeLinkSpec
 	remark string
 }
 
@@ -66,7 +65,32 @@ func PlanLink(link *v1alpha1.SharedLink, classes Classes, mtu int32) (*Plan, err
 	if err != nil {
 		return nil, err
 	}
-	return &Plan{status: in.figures(allocation), spec: in.nodeLinkSpec(allocation), remark: unusedSettings(link.Spec)}, nil
+	if err := in.checkBuffers(allocation); err != nil {
+		return nil, err
+	}
+	return &Plan{status: in.figures(allocation), spec: in.nodeLinkSpec(allocation), remark: in.remarks()}, nil
+}
+
+// checkBuffers refuses to enforce a plan whose queues no kernel could hold.
+func (in *input) checkBuffers(a planner.Allocation) error {
+	if in.link.Spec.Mode != v1alpha1.ModeEnforce {
+		return nil
+	}
+	tooLarge := func(field string, buffer units.Bytes, fix string) error {
+		return &Error{
+			Reason: v1alpha1.ReasonUnsupported, Kind: v1alpha1.KindSharedLink, Name: in.link.Name, Field: field,
+			Detail: fmt.Sprintf("needs a queue of %.4g bytes, and a kernel's holds at most 4G: %s", buffer, fix),
+		}
+	}
+	if a.Unclassified.Buffer > datapath.LargestBuffer {
+		return tooLarge("spec.capacity", a.Unclassified.Buffer, "lower it, or use mode: Plan")
+	}
+	for i, result := range a.Classes {
+		if buffer := a.Queues[result.Queue].Buffer; buffer > datapath.LargestBuffer {
+			return tooLarge(fmt.Sprintf("spec.classes[%d]", i), buffer, "tighten the delay or backlog of "+in.classes[i].Name)
+		}
+	}
+	return nil
 }
 
 // input is a link and its classes, both as written and as the planner takes them.
@@ -134,9 +158,7 @@ func (f *fields) server(spec v1alpha1.SharedLinkSpec, mtu int32) planner.Link {
 	if spec.DefaultShare != nil {
 		link.DefaultShare = *spec.DefaultShare
 	}
-	if _, err := spec.NodeSelector.Selector(); err != nil {
-		f.fail("spec.nodeSelector", err.Error())
-	}
+	f.selector("spec.nodeSelector", spec.NodeSelector)
 
 	switch {
 	case spec.PacketSize != "":
@@ -155,27 +177,5 @@ func (f *fields) server(spec v1alpha1.SharedLinkSpec, mtu int32) planner.Link {
 	return link
 }
 
-// unusedSettings says which of the classes' settings have no effect, if any.
-// They are not refused, so that a link can try another discipline and go back.
-func unusedSettings(spec v1alpha1.SharedLinkSpec) string {
-	var weights, priorities bool
-	for _, class := range spec.Classes {
-		weights = weights || class.Weight != nil && spec.Discipline == v1alpha1.DisciplineFIFO
-		priorities = priorities || class.Priority != nil && spec.Discipline != v1alpha1.DisciplinePriority
-	}
-	var unused string
-	switch {
-	case weights && priorities:
-		unused = "weights and priorities"
-	case weights:
-		unused = "weights"
-	case priorities:
-		unused = "priorities"
-	default:
-		return ""
-	}
-	return fmt.Sprintf("The %s given have no effect under %s.", unused, spec.Discipline)
-}
-
-// Remark names any settings that the link's discipline has no use for.
+// Remark points out what is legal in the input, but may not be what was meant.
 func (p *Plan) Remark() string { return p.remark }

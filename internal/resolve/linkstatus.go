@@ -34,12 +34,13 @@ func EnforcedStatus(link *v1alpha1.SharedLink, plan *Plan, nodes []Node, now met
 	for i := range status.Classes {
 		status.Classes[i].SkippedPods = f.skippedPods[status.Classes[i].Name]
 	}
-	met := objectivesMet(status.Classes)
-	if len(f.failed) > 0 && met.Status == metav1.ConditionTrue {
-		_, message := f.trouble()
-		met = condition.Unknown(v1alpha1.ConditionObjectivesMet, v1alpha1.ReasonNotProgrammed, message)
+	met, inKernel := objectivesMet(status.Classes), programmed(&f)
+	// A node that is merely one plan behind is still shaped for this spec.
+	unshaped := len(f.stale) > 0 || len(f.behind) == 0 && f.summary.Programmed == 0
+	if unshaped && met.Status == metav1.ConditionTrue {
+		met = condition.Unknown(v1alpha1.ConditionObjectivesMet, v1alpha1.ReasonNotProgrammed, inKernel.Message)
 	}
-	return stamped(link, status, append(readiness(status.Classes, &f, plan.remark), met, modelValid(status.Classes), programmed(&f)), now)
+	return stamped(link, status, append(readiness(status.Classes, &f, plan.remark), met, modelValid(status.Classes), inKernel), now)
 }
 
 // FailedStatus returns the status of a link that cannot be planned. It has no

@@ -16,10 +16,13 @@ var ErrNoDevice = errors.New("interface not found")
 type Device struct {
 	Name       string
 	Index, MTU int
+	// Tunnel marks a device whose packets may go on to leave by any other.
+	Tunnel bool
 }
 
 func deviceOf(link netlink.Link) Device {
-	return Device{Name: link.Attrs().Name, Index: link.Attrs().Index, MTU: link.Attrs().MTU}
+	plain := []string{"device", "veth", "bond", "team", "bridge", "vlan", "macvlan", "ipvlan", "ipoib"}
+	return Device{Name: link.Attrs().Name, Index: link.Attrs().Index, MTU: link.Attrs().MTU, Tunnel: !slices.Contains(plain, link.Type())}
 }
 
 func (d Device) link() netlink.Link {

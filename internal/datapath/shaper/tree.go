@@ -104,8 +104,8 @@ func (t Tree) classes(mtu int) (map[datapath.ID]class, error) {
 		// A quantum smaller than a packet would be overdrawn, and skew the shares.
 		quantum := math.Round(packet * leaf.Weight / least[leaf.Rank])
 		buffer := math.Ceil(max(float64(leaf.Buffer), splitAbove))
-		if fits := quantum <= math.MaxInt32 && buffer <= math.MaxUint32-packet; !fits {
-			return nil, fmt.Errorf("%w: queue %v needs a quantum of %.0f and a buffer of %.0f bytes, and the kernel allows 2Gi and 4Gi: bring the weights closer, or lower the backlog",
+		if fits := quantum <= math.MaxInt32 && buffer <= datapath.LargestBuffer; !fits {
+			return nil, fmt.Errorf("%w: queue %v needs a quantum of %.0f and a buffer of %.0f bytes, and the kernel allows 2Gi and 4G",
 				datapath.ErrUnsupported, leaf.ID, quantum, buffer)
 		}
 		htb := htbClass{
