@@ -112,6 +112,8 @@ func (b *balance) optimise() {
 	if math.IsInf(best, 1) {
 		return // there are no goals
 	}
+	// hoped is the cheap search's score, and current the true one of the weights in
+	// place. While they are far apart, the floor was chosen on poor evidence.
 	var floors []float64
 	current, hoped := best, math.Inf(1)
 	for round := range rounds {
@@ -119,7 +121,7 @@ func (b *balance) optimise() {
 			floors = b.bestFloors()
 		}
 		if hoped = b.equalise(floors); hoped < best+scoreTolerance/2 {
-			current = math.Inf(-1)
+			current = math.Inf(-1) // not worth assessing
 			break
 		}
 		if current = b.assessAll(); current > best {
