@@ -101,6 +101,7 @@ func TestAHostNetworkPodIsSkipped(t *testing.T) {
 }
 
 func TestBothFamiliesAreMarkedAndKeepECN(t *testing.T) {
+	labtest.Must(t, lab.RealRoot())
 	n := newNode(t)
 	dual, only6, other := n.app("api"), n.Pod(), n.app("other")
 	labtest.Must(t, n.CreatePod(t.Context(), lab.NewPod(nodeName, metav1.NamespaceDefault, "only6", labelled("api"), only6.V6)))
@@ -169,6 +170,7 @@ func TestEachInterfaceHasItsOwnLink(t *testing.T) {
 }
 
 func TestAnUnshapedInterfaceIsNotDisturbed(t *testing.T) {
+	labtest.Must(t, lab.RealRoot())
 	n := newNode(t)
 	api := n.app("api")
 	theirs := netlink.MakeHandle(1, 5)

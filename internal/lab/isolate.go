@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"os/signal"
 	"runtime"
+	"strings"
 	"syscall"
 
 	"github.com/vishvananda/netlink"
@@ -18,6 +19,19 @@ const isolatedVariable = "TAILBOUND_LAB"
 
 // ErrNoNamespaces means that this machine does not let the user make namespaces.
 var ErrNoNamespaces = errors.New("network namespaces are not available: run as root, or allow user namespaces")
+
+// ErrNoRoot means that the lab is in a user namespace.
+var ErrNoRoot = errors.New("real root is needed: the kernel does not let nftables rewrite packets in a user namespace")
+
+// RealRoot returns ErrNoRoot unless the program has root's power over the machine.
+func RealRoot() error {
+	const everyUser = "4294967295"
+	mapping, err := os.ReadFile("/proc/self/uid_map")
+	if err == nil && (os.Geteuid() != 0 || !strings.Contains(string(mapping), everyUser)) {
+		return ErrNoRoot
+	}
+	return err
+}
 
 // Isolate runs the program again in new network and PID namespaces, calls run
 // there and returns its exit code. Without root it adds a user namespace.

@@ -30,14 +30,22 @@ func Apply(links []Link) (changed bool, err error) {
 			return err
 		}
 		changed = true
-		if err := write(conn, installed, wanted); err != nil {
+		// Without real root the buffer may be too small for the replies. They are
+		// sent after the transaction has ended, so reading back says how it went.
+		if err := write(conn, installed, wanted); !errors.Is(err, unix.ENOBUFS) {
 			return err
 		}
-		if installed, err = read(conn); err == nil && !installed.matches(wanted) {
-			return errors.New("it does not read back as written")
-		}
-		return err
+		return nil
 	})
+	if err == nil && changed {
+		err = withConnection(func(conn *nftables.Conn) error {
+			installed, err := read(conn)
+			if err == nil && !installed.matches(wanted) {
+				return errors.New("it does not read back as written")
+			}
+			return err
+		})
+	}
 	return changed, explain(err, "write")
 }
 
@@ -83,7 +91,7 @@ func explain(err error, verb string) error {
 	case err == nil:
 		return nil
 	case errors.Is(err, unix.EPERM):
-		return fmt.Errorf("%w: %s: the capability NET_ADMIN is missing", datapath.ErrUnsupported, step)
+		return fmt.Errorf("%w: %s: the capability NET_ADMIN is missing, or markDSCP is used inside a user namespace", datapath.ErrUnsupported, step)
 	case errors.Is(err, unix.EPROTONOSUPPORT), errors.Is(err, unix.EAFNOSUPPORT), errors.Is(err, unix.EOPNOTSUPP):
 		return fmt.Errorf("%w: %s: the kernel lacks nf_tables or its inet family: %w", datapath.ErrUnsupported, step, err)
 	}

@@ -18,7 +18,7 @@ import (
 func TestMain(m *testing.M) { labtest.Main(m) }
 
 func links(matches ...Match) []Link {
-	return []Link{{Interfaces: []string{lab.Uplink}, Classes: []Class{{Name: "a", ID: 0x10, Queue: 0x10, Mark: new(DSCP(46)), Matches: matches}}}}
+	return []Link{{Interfaces: []string{lab.Uplink}, Classes: []Class{{Name: "a", ID: 0x10, Queue: 0x10, Matches: matches}}}}
 }
 
 // mustChange applies rules that should take a change, and then none.

@@ -31,8 +31,10 @@ func Main(m *testing.M) {
 func Must(tb testing.TB, errs ...error) {
 	tb.Helper()
 	err := errors.Join(errs...)
-	if missing := errors.Is(err, lab.ErrNoNamespaces) || errors.Is(err, lab.ErrNoControlPlane); missing && os.Getenv("CI") == "" {
-		tb.Skip(err)
+	for _, missing := range []error{lab.ErrNoNamespaces, lab.ErrNoControlPlane, lab.ErrNoRoot} {
+		if errors.Is(err, missing) && os.Getenv("CI") == "" {
+			tb.Skip(err)
+		}
 	}
 	if err != nil {
 		tb.Fatal(err)
