@@ -17,7 +17,7 @@ type varianceOf func(*traffic.Model, units.Seconds) units.SquareBytes
 //	((x + y − m·t)⁺)² / 2v(t) + Σ ((u − mean·w)⁺)² / 2v(w)
 //
 // subject to y + Σu ≥ c·w, to u ≤ weight·y within the rank, and to the limits.
-func (q *Queue) cost(over Threshold, t units.Seconds, variance varianceOf) (float64, Regime) {
+func (q *Queue) cost(over Threshold, t units.Seconds, variance varianceOf) squeeze {
 	window := t + over.Delay
 	q.rivals = q.rivals[:0]
 	for _, n := range q.Neighbours {
@@ -30,13 +30,25 @@ func (q *Queue) cost(over Threshold, t units.Seconds, variance varianceOf) (floa
 	unserved := float64(over.Backlog - q.Traffic.Mean().For(t))
 	own := float64(variance(q.Traffic, t))
 
-	shared, regime := cheapestPath(float64(q.Rate.For(window)), unserved, own, q.rivals)
-	if q.Limit > 0 {
-		if alone := deviationCost(unserved+float64(q.Limit.For(window)), own); alone < shared {
-			return alone, EmptyBuffer
+	shared := cheapestPath(float64(q.Rate.For(window)), unserved, own, q.rivals)
+	if limit := float64(q.Limit.For(window)); limit > 0 {
+		if alone := deviationCost(unserved+limit, own); alone < shared.cost {
+			return squeeze{cost: alone, regime: EmptyBuffer, served: limit, excess: unserved + limit, atLimit: true}
 		}
 	}
-	return shared, regime
+	return shared
+}
+
+// A squeeze is the optimum of Queue.cost. Amounts are in bytes.
+type squeeze struct {
+	cost   float64
+	regime Regime
+	// served is the queue's own service, and excess what it sends above its mean.
+	served, excess float64
+	// pressure is what a free rival sends above its mean, for each unit of variance.
+	pressure float64
+	// atLimit marks a queue that is held by its own limit, whatever its rivals do.
+	atLimit bool
 }
 
 // deviationCost is the exponent of a Gaussian exceeding its mean by excess.
@@ -118,7 +130,7 @@ func shareAtMeans(service float64, rivals []rival) float64 {
 // its mean plus pressure × its variance, as far as it may. The total cost is
 // quadratic until some rival meets a bound, so it steps from one such point to
 // the next until the minimum lies before it.
-func cheapestPath(service, unserved, variance float64, rivals []rival) (float64, Regime) {
+func cheapestPath(service, unserved, variance float64, rivals []rival) squeeze {
 	served := shareAtMeans(service, rivals)
 	excess := unserved + served
 	var pressure float64
@@ -160,29 +172,31 @@ func cheapestPath(service, unserved, variance float64, rivals []rival) (float64,
 		bounded.taking = bound
 	}
 
-	cost, regime := deviationCost(excess, variance), EmptyBuffer
+	s := squeeze{cost: deviationCost(excess, variance), regime: EmptyBuffer, served: served, excess: excess, pressure: pressure}
 	if served == 0 {
-		regime = FullLink
+		s.regime = FullLink
 	}
 	for i := range rivals {
 		r := &rivals[i]
 		if r.taking >= itsQuota {
-			regime = FullLink
+			s.regime = FullLink
 		}
-		if r.variance == 0 {
-			continue
-		}
-		switch r.taking {
-		case whatItSends:
-			cost += pressure * pressure * r.variance / 2
-		case aFixedAmount:
-			cost += deviationCost(r.limit-r.mean, r.variance)
-		case itsQuota:
-			cost += deviationCost(r.weight*served-r.mean, r.variance)
-		case itsQuotaUnderMean:
-		}
+		s.cost += deviationCost(r.excess(&s), r.variance)
 	}
-	return cost, regime
+	return s
+}
+
+// excess returns how much more than its mean the rival must send for the squeeze.
+func (r *rival) excess(s *squeeze) float64 {
+	switch {
+	case r.variance == 0 || r.taking == itsQuotaUnderMean:
+		return 0
+	case r.taking == whatItSends:
+		return s.pressure * r.variance
+	case r.taking == aFixedAmount:
+		return max(0, r.limit-r.mean)
+	}
+	return max(0, r.weight*s.served-r.mean)
 }
 
 // nextBound returns how much further the queue's service must fall for the

@@ -7,17 +7,22 @@ import (
 	"github.com/tailbound/tailbound/internal/units"
 )
 
-// DelayAt returns the least delay whose exponent is at least the given one, or
-// +Inf if there is none. A timescale from Tail, if known, speeds it up.
+// The levels that are searched. The least counts as zero.
+var (
+	delays   = search.Range{Min: 1e-9, Guess: 1e-3, Max: 1e9, Tolerance: 1e-5}
+	backlogs = search.Range{Min: 1e-3, Guess: 1e5, Max: 1e24, Tolerance: 1e-5}
+)
+
+// DelayAt implements Server.
 func (q *Queue) DelayAt(exponent float64, hint units.Seconds) units.Seconds {
-	return units.Seconds(q.quantile(exponent, hint, search.Range{Min: 1e-9, Guess: 1e-3, Max: 1e9}, func(d float64) Threshold {
+	return units.Seconds(q.quantile(exponent, hint, delays, func(d float64) Threshold {
 		return Threshold{Delay: units.Seconds(d)}
 	}))
 }
 
-// BacklogAt is DelayAt for the backlog.
+// BacklogAt implements Server.
 func (q *Queue) BacklogAt(exponent float64, hint units.Seconds) units.Bytes {
-	return units.Bytes(q.quantile(exponent, hint, search.Range{Min: 1e-3, Guess: 1e5, Max: 1e24}, func(x float64) Threshold {
+	return units.Bytes(q.quantile(exponent, hint, backlogs, func(x float64) Threshold {
 		return Threshold{Backlog: units.Bytes(x)}
 	}))
 }
@@ -25,7 +30,7 @@ func (q *Queue) BacklogAt(exponent float64, hint units.Seconds) units.Bytes {
 // quantile first alternates between raising the level until one timescale has the
 // exponent, which is cheap, and looking for a timescale that is worse. Each such
 // level is a lower bound, so the first that survives is the answer. If none does
-// soon, it falls back on full searches. The range's minimum counts as zero.
+// soon, it falls back on full searches.
 func (q *Queue) quantile(exponent float64, t units.Seconds, levels search.Range, threshold func(float64) Threshold) float64 {
 	const shortcuts, nudge = 5, 1 + 3e-5
 
@@ -33,7 +38,6 @@ func (q *Queue) quantile(exponent float64, t units.Seconds, levels search.Range,
 		return math.Inf(1)
 	}
 	zero := levels.Min
-	levels.Tolerance = 1e-5
 	orZero := func(level float64) float64 {
 		if level <= zero*nudge {
 			return 0

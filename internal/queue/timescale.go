@@ -143,6 +143,5 @@ func (s *scan) sample(t units.Seconds) sample {
 }
 
 func (s *scan) ease(over Threshold, t units.Seconds, variance varianceOf) float64 {
-	cost, _ := s.queue.cost(over, t, variance)
-	return 1 / max(cost, 1e-100)
+	return 1 / max(s.queue.cost(over, t, variance).cost, 1e-100)
 }

@@ -22,7 +22,8 @@ func Empirical(mean units.Rate, scales []Scale) Model {
 		return Model{mean: mean}
 	}
 	curve := newLogCurve(scales)
-	m := smooth(mean, 1, func(t units.Seconds) float64 { return math.Exp(curve.at(math.Log(float64(t)))) })
+	growth := Growth{Memory: Measured, Reach: scales[len(scales)-1].Interval}
+	m := smooth(mean, 1, growth, curve.variance)
 	for _, s := range scales {
 		m.corners = append(m.corners, s.Interval)
 	}
@@ -33,13 +34,14 @@ func Empirical(mean units.Rate, scales []Scale) Model {
 type logCurve struct {
 	times, variances []float64
 	slopes           []float64 // to the right of each time
+	firstSlope       float64   // to the left of the first
 }
 
 func newLogCurve(scales []Scale) logCurve {
 	// A zero has no logarithm, and a millionth of a byte is as good.
 	const leastDeviation = 1e-6
 
-	var c logCurve
+	c := logCurve{firstSlope: 1}
 	for i, s := range scales {
 		c.times = append(c.times, math.Log(float64(s.Interval)))
 		c.variances = append(c.variances, 2*math.Log(max(float64(s.StdDev.For(s.Interval)), leastDeviation)))
@@ -57,10 +59,12 @@ func newLogCurve(scales []Scale) logCurve {
 	return c
 }
 
+func (c *logCurve) variance(t units.Seconds) float64 { return math.Exp(c.at(math.Log(float64(t)))) }
+
 func (c *logCurve) at(logTime float64) float64 {
 	next, _ := slices.BinarySearch(c.times, logTime)
 	if next == 0 {
-		return c.variances[0] + logTime - c.times[0]
+		return c.variances[0] + c.firstSlope*(logTime-c.times[0])
 	}
 	return c.variances[next-1] + c.slopes[next-1]*(logTime-c.times[next-1])
 }

@@ -21,14 +21,18 @@ type Model struct {
 type part struct {
 	scale           units.SquareBytes
 	shape, envelope func(t units.Seconds) float64
+	// grain is nil for traffic that is Gaussian as declared.
+	grain func(t units.Seconds) units.Bytes
+	// growth is that of the shape.
+	growth Growth
 }
 
 // smooth returns a model whose variance has no ripple.
-func smooth(mean units.Rate, scale units.SquareBytes, shape func(units.Seconds) float64) Model {
+func smooth(mean units.Rate, scale units.SquareBytes, growth Growth, shape func(units.Seconds) float64) Model {
 	if scale == 0 {
 		return Model{mean: mean}
 	}
-	return Model{mean: mean, parts: []part{{scale: scale, shape: shape, envelope: shape}}}
+	return Model{mean: mean, parts: []part{{scale: scale, shape: shape, envelope: shape, growth: growth}}}
 }
 
 // Sum returns the total of independent traffic.
@@ -45,8 +49,9 @@ func Sum(models ...Model) Model {
 	return sum
 }
 
-// Times returns the total of n independent copies of m.
-func (m Model) Times(n int) Model {
+// Times returns the total of n independent copies of m. A Gaussian process is
+// divisible, so n need not be whole.
+func (m Model) Times(n float64) Model {
 	m.mean *= units.Rate(n)
 	m.parts = slices.Clone(m.parts)
 	for i := range m.parts {
@@ -55,16 +60,44 @@ func (m Model) Times(n int) Model {
 	return m
 }
 
+// Parts returns the independent fluctuations that m is the sum of, with no mean.
+func (m *Model) Parts() []Model {
+	parts := make([]Model, len(m.parts))
+	for i := range parts {
+		parts[i].parts = m.parts[i : i+1]
+	}
+	return parts
+}
+
 // Mean returns the long-run rate.
 func (m *Model) Mean() units.Rate { return m.mean }
 
-// Variance returns v(t), for t > 0.
+// Variance returns v(t), which is zero unless t > 0.
 func (m *Model) Variance(t units.Seconds) units.SquareBytes {
 	var v units.SquareBytes
+	if t <= 0 {
+		return 0
+	}
 	for _, p := range m.parts {
 		v += p.scale * units.SquareBytes(p.shape(t))
 	}
 	return v
+}
+
+// StdDev returns √v(t).
+func (m *Model) StdDev(t units.Seconds) units.Bytes { return m.Variance(t).Root() }
+
+// Span is a stretch of time.
+type Span struct{ From, To units.Seconds }
+
+// Length returns how long the span lasts.
+func (s Span) Length() units.Seconds { return s.To - s.From }
+
+// Covariance returns that of the amounts sent in two spans. A measured table need
+// not be the variance of any process, and the result may then be impossible.
+func (m *Model) Covariance(a, b Span) units.SquareBytes {
+	apart := func(s, t units.Seconds) units.SquareBytes { return m.Variance(max(s-t, t-s)) }
+	return (apart(a.To, b.From) + apart(a.From, b.To) - apart(a.From, b.From) - apart(a.To, b.To)) / 2
 }
 
 // Envelope returns an upper bound on v(t) that runs along the crests of its

@@ -35,6 +35,11 @@ func Periodic(period units.Seconds, size, sizeStdDev units.Bytes, correlation fl
 				f := min(float64(t/period), 0.5)
 				return f * (1 - f)
 			},
+			grain: func(t units.Seconds) units.Bytes {
+				_, f := math.Modf(float64(t / period))
+				return size*units.Bytes(1-2*f) + 3*sizeStdDev*(sizeStdDev/size)
+			},
+			growth: Growth{Memory: Alternating},
 		}},
 	})
 }
@@ -43,7 +48,11 @@ func Periodic(period units.Seconds, size, sizeStdDev units.Bytes, correlation fl
 func correlatedSizes(period units.Seconds, stdDev units.Bytes, rho float64) Model {
 	gap := 1 - rho
 	logRho := math.Log(math.Abs(rho))
-	m := smooth(0, stdDev.Squared(), func(t units.Seconds) float64 {
+	growth := Growth{Memory: ShortRange, slope: (1 + rho) / (gap * float64(period)), offset: 2 * rho / (gap * gap)}
+	if rho < 0 {
+		growth = Growth{Memory: Alternating}
+	}
+	m := smooth(0, stdDev.Squared(), growth, func(t units.Seconds) float64 {
 		u := float64(t / period)
 		n, f := math.Modf(u)
 		if n == 0 {

@@ -2,6 +2,8 @@
 // seconds. Bits appear only at the API.
 package units
 
+import "math"
+
 // Bytes is an amount of data.
 type Bytes float64
 
@@ -31,3 +33,6 @@ func (b Bytes) Per(t Seconds) Rate { return Rate(float64(b) / float64(t)) }
 
 // Squared turns a standard deviation into a variance.
 func (b Bytes) Squared() SquareBytes { return SquareBytes(b * b) }
+
+// Root turns a variance into a standard deviation.
+func (v SquareBytes) Root() Bytes { return Bytes(math.Sqrt(float64(v))) }

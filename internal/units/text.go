@@ -1,0 +1,29 @@
+package units
+
+import (
+	"math"
+	"strconv"
+)
+
+// Text writes the rate for people, to four digits: "6.42 Gbit/s".
+func (r Rate) Text() string {
+	return withPrefix(r.Bits(), 1, "bit/s", "kbit/s", "Mbit/s", "Gbit/s", "Tbit/s")
+}
+
+// Text writes the amount for people, to four digits: "256 kB".
+func (b Bytes) Text() string { return withPrefix(float64(b), 1, "B", "kB", "MB", "GB", "TB") }
+
+// Text writes the time for people, to four digits: "2.5 ms".
+func (t Seconds) Text() string { return withPrefix(float64(t), 1e-9, "ns", "µs", "ms", "s") }
+
+// withPrefix takes the names of units that are a thousand times apart, and the size of the first.
+func withPrefix(x, size float64, names ...string) string {
+	magnitude, i := Round(math.Abs(x)/size), 0
+	for ; magnitude >= 1000 && i < len(names)-1; i++ {
+		magnitude = Round(magnitude / 1000)
+	}
+	if x < 0 && magnitude > 0 {
+		magnitude = -magnitude
+	}
+	return strconv.FormatFloat(magnitude, 'g', -1, 64) + " " + names[i]
+}
