@@ -41,6 +41,8 @@ const (
 const (
 	ReasonInfeasible        = "Infeasible"
 	ReasonClassNotFound     = "ClassNotFound"
+	ReasonLinkNotFound      = "LinkNotFound"
+	ReasonClassNotOnLink    = "ClassNotOnLink"
 	ReasonInvalidSpec       = "InvalidSpec"
 	ReasonInterfaceConflict = "InterfaceConflict"
 	ReasonUnsupported       = "Unsupported"
@@ -58,4 +60,6 @@ const (
 	ReasonBeyondHorizon       = "BeyondHorizon"
 	ReasonBelowResolution     = "BelowResolution"
 	ReasonTooFewSamples       = "TooFewSamples"
+	ReasonNotGaussian         = "NotGaussian"
+	ReasonThinMargin          = "ThinMargin"
 )

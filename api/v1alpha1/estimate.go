@@ -10,6 +10,14 @@ const (
 	RegimeEmptyBuffer Regime = "EmptyBuffer"
 	// RegimeFullLink means that it misses while a neighbour takes all it may.
 	RegimeFullLink Regime = "FullLink"
+	// RegimePaced means that it outruns a rate that follows its own traffic.
+	RegimePaced Regime = "Paced"
+	// RegimeAnyTraffic marks a bound that holds whatever the traffic.
+	RegimeAnyTraffic Regime = "AnyTraffic"
+	// RegimeUnshaped means that a path's earlier hops are too fast to matter.
+	RegimeUnshaped Regime = "Unshaped"
+	// RegimeShaped means that they hold back the bursts that would fill this one.
+	RegimeShaped Regime = "Shaped"
 )
 
 // Estimate is the chance of missing an objective, according to the model.
@@ -30,7 +38,9 @@ type Estimate struct {
 	Timescale Duration `json:"timescale,omitempty"`
 
 	// regime is EmptyBuffer if that miss happens while no neighbour queues, and
-	// FullLink if a neighbour takes all that it may.
+	// FullLink if a neighbour takes all that it may. Under Linear and Predictive it
+	// is Paced, or AnyTraffic for a bound that needs no model. At a path's later
+	// hops it is Shaped if the hops before hold back bursts, and else Unshaped.
 	// +optional
 	Regime Regime `json:"regime,omitempty"`
 }

@@ -14,6 +14,7 @@ import (
 const (
 	KindTrafficClass = "TrafficClass"
 	KindSharedLink   = "SharedLink"
+	KindTrafficPath  = "TrafficPath"
 	KindNodeLink     = "NodeLink"
 )
 
@@ -25,6 +26,7 @@ func AddToScheme(scheme *runtime.Scheme) error {
 	scheme.AddKnownTypes(GroupVersion,
 		&TrafficClass{}, &TrafficClassList{},
 		&SharedLink{}, &SharedLinkList{},
+		&TrafficPath{}, &TrafficPathList{},
 		&NodeLink{}, &NodeLinkList{},
 	)
 	metav1.AddToGroupVersion(scheme, GroupVersion)

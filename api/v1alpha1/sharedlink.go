@@ -35,7 +35,7 @@ type SharedLink struct {
 
 // Discipline is how a link chooses the next packet.
 //
-// +kubebuilder:validation:Enum=FIFO;Priority;GPS
+// +kubebuilder:validation:Enum=FIFO;Priority;GPS;Auto;Linear;Predictive
 type Discipline string
 
 const (
@@ -45,6 +45,12 @@ const (
 	DisciplinePriority Discipline = "Priority"
 	// DisciplineGPS shares the link by weight (generalized processor sharing).
 	DisciplineGPS Discipline = "GPS"
+	// DisciplineAuto is whichever of those three needs the least capacity.
+	DisciplineAuto Discipline = "Auto"
+	// DisciplineLinear serves each class at a moving average of its own rate.
+	DisciplineLinear Discipline = "Linear"
+	// DisciplinePredictive serves each class a little faster than it sent a moment ago.
+	DisciplinePredictive Discipline = "Predictive"
 )
 
 // Mode is how far a link's plan is acted on.
@@ -77,7 +83,10 @@ type SharedLinkSpec struct {
 	// +kubebuilder:validation:XValidation:rule="type(self) == string ? self.matches('[1-9]') : self > 0",message="must be above zero, such as 10G"
 	Capacity Rate `json:"capacity"`
 
-	// discipline is FIFO (one queue), Priority (strict ranks) or GPS (weights).
+	// discipline is FIFO (one queue), Priority (strict ranks), GPS (weights) or
+	// Auto (whichever of those needs the least capacity). Under Linear and
+	// Predictive each class's rate follows its own traffic; they can be planned,
+	// but not enforced.
 	// +kubebuilder:default=GPS
 	// +optional
 	Discipline Discipline `json:"discipline,omitempty"`
@@ -118,6 +127,14 @@ type SharedLinkSpec struct {
 	// +listMapKey=name
 	// +optional
 	Classes []LinkClass `json:"classes,omitempty"`
+
+	// linear tunes the Linear discipline. If unset, its defaults apply.
+	// +optional
+	Linear *Linear `json:"linear,omitempty"`
+
+	// predictive tunes the Predictive discipline. If unset, its defaults apply.
+	// +optional
+	Predictive *Predictive `json:"predictive,omitempty"`
 }
 
 // LinkClass puts a TrafficClass on a link.
@@ -137,7 +154,7 @@ type LinkClass struct {
 
 	// weight is the class's share of its rank, relative to the others' weights.
 	// Give it to all classes of a rank or to none; elastic ones may go without.
-	// If unset, it is planned. FIFO has no use for it.
+	// If unset, it is planned. Only GPS and Priority have a use for it.
 	// +kubebuilder:validation:Minimum=0
 	// +kubebuilder:validation:ExclusiveMinimum=true
 	// +kubebuilder:validation:Maximum=1000000000000
@@ -151,6 +168,14 @@ type LinkClass struct {
 	// +kubebuilder:validation:Maximum=2147483647
 	// +optional
 	Priority *int32 `json:"priority,omitempty"`
+
+	// smoothing is, under Linear, the share of its rate that the class keeps from
+	// one slot to the next: from 0 to below 1. More gives a steadier output and a
+	// longer wait. If unset, it is the most that meets the objective, or 0.9 for
+	// a class with none.
+	// +kubebuilder:validation:XValidation:rule="self >= 0.0 && self < 1.0",message="must be from 0 to below 1, such as 0.8"
+	// +optional
+	Smoothing *float64 `json:"smoothing,omitempty"`
 
 	// minRate reserves a rate for an elastic class before all else, in bits per
 	// second. If unset, the class has only what the others leave.

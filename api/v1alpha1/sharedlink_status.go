@@ -10,7 +10,7 @@ type SharedLinkStatus struct {
 	// +optional
 	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
 
-	// discipline is the one that was planned.
+	// discipline is the one that was planned: under Auto, the one chosen.
 	// +optional
 	Discipline Discipline `json:"discipline,omitempty"`
 
@@ -23,6 +23,11 @@ type SharedLinkStatus struct {
 	// would do, or none is needed.
 	// +optional
 	RequiredCapacity Rate `json:"requiredCapacity,omitempty"`
+
+	// overload is, under Linear and Predictive, the estimated share of time for
+	// which the admitted classes' rates add up to more than the link has.
+	// +optional
+	Overload *float64 `json:"overload,omitempty"`
 
 	// nodes counts the nodes that enforce the link.
 	// +optional
@@ -101,6 +106,10 @@ type ClassResult struct {
 	// priority is the class's rank under Priority, as given or as planned.
 	// +optional
 	Priority *int32 `json:"priority,omitempty"`
+
+	// smoothing is the class's under Linear, as given or as planned.
+	// +optional
+	Smoothing *float64 `json:"smoothing,omitempty"`
 
 	// guaranteedRate is what the class gets, in bits per second, even if every
 	// neighbour floods.

@@ -8,8 +8,8 @@ import (
 
 func TestEveryFieldIsDescribedAndBounded(t *testing.T) {
 	definitions, err := All()
-	if err != nil || len(definitions) != 3 {
-		t.Fatalf("got %d definitions and %v, want 3", len(definitions), err)
+	if err != nil || len(definitions) != 4 {
+		t.Fatalf("got %d definitions and %v, want 4", len(definitions), err)
 	}
 	var check func(path string, s *apiextensionsv1.JSONSchemaProps)
 	check = func(path string, s *apiextensionsv1.JSONSchemaProps) {

@@ -4,3 +4,4 @@ resources:
 - tailbound.dev_nodelinks.yaml
 - tailbound.dev_sharedlinks.yaml
 - tailbound.dev_trafficclasses.yaml
+- tailbound.dev_trafficpaths.yaml

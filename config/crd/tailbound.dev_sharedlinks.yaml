@@ -159,11 +159,21 @@ spec:
                       maximum: 2147483647
                       minimum: -2147483648
                       type: integer
+                    smoothing:
+                      description: |-
+                        smoothing is, under Linear, the share of its rate that the class keeps from
+                        one slot to the next: from 0 to below 1. More gives a steadier output and a
+                        longer wait. If unset, it is the most that meets the objective, or 0.9 for
+                        a class with none.
+                      type: number
+                      x-kubernetes-validations:
+                      - message: must be from 0 to below 1, such as 0.8
+                        rule: self >= 0.0 && self < 1.0
                     weight:
                       description: |-
                         weight is the class's share of its rank, relative to the others' weights.
                         Give it to all classes of a rank or to none; elastic ones may go without.
-                        If unset, it is planned. FIFO has no use for it.
+                        If unset, it is planned. Only GPS and Priority have a use for it.
                       exclusiveMinimum: true
                       maximum: 1000000000000
                       minimum: 0
@@ -187,12 +197,18 @@ spec:
                   rule: self >= 0.0 && self < 1.0
               discipline:
                 default: GPS
-                description: discipline is FIFO (one queue), Priority (strict ranks)
-                  or GPS (weights).
+                description: |-
+                  discipline is FIFO (one queue), Priority (strict ranks), GPS (weights) or
+                  Auto (whichever of those needs the least capacity). Under Linear and
+                  Predictive each class's rate follows its own traffic; they can be planned,
+                  but not enforced.
                 enum:
                 - FIFO
                 - Priority
                 - GPS
+                - Auto
+                - Linear
+                - Predictive
                 type: string
               interface:
                 description: |-
@@ -204,6 +220,35 @@ spec:
                 - message: must be the name of an interface, such as eth0, with no
                     space, slash or colon
                   rule: self.matches('^[!-.0-9;-~]+$')
+              linear:
+                description: linear tunes the Linear discipline. If unset, its defaults
+                  apply.
+                properties:
+                  overload:
+                    default: 0.0001
+                    description: |-
+                      overload is the share of time for which the classes' rates may add up to
+                      more than the link has. Admission keeps to it.
+                    type: number
+                    x-kubernetes-validations:
+                    - message: 'is a share of time, from 1e-12 to 0.5: for 99.99%
+                        without overload write 0.0001, not 0.9999'
+                      rule: self >= 1e-12 && self <= 0.5
+                  slot:
+                    default: 10ms
+                    description: |-
+                      slot is how often the rates change, such as "10ms". A real link adds about
+                      two slots to every delay.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be above zero
+                      rule: self.matches('[1-9]')
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                type: object
               mode:
                 default: Plan
                 description: |-
@@ -286,6 +331,43 @@ spec:
                 - message: must be a size in bytes, such as 1500, 50k, 256Ki or 2M
                   rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
                     ?(([kMGT]|[KMGT]i)B?|B))?$'') : self >= 0 && self < 1000000000000000'
+              predictive:
+                description: predictive tunes the Predictive discipline. If unset,
+                  its defaults apply.
+                properties:
+                  lag:
+                    default: 20ms
+                    description: |-
+                      lag is how far the rates are behind the traffic, such as "20ms". No byte
+                      waits longer than two lags, or one with packetSize: 0.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be above zero
+                      rule: self.matches('[1-9]')
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                  overload:
+                    default: 0.0001
+                    description: |-
+                      overload is the share of time for which the classes' rates may add up to
+                      more than the link has. Admission keeps to it.
+                    type: number
+                    x-kubernetes-validations:
+                    - message: 'is a share of time, from 1e-12 to 0.5: for 99.99%
+                        without overload write 0.0001, not 0.9999'
+                      rule: self >= 1e-12 && self <= 0.5
+                  surplus:
+                    default: 0.1
+                    description: 'surplus is the share served beyond what was sent:
+                      0.1 is 10% more.'
+                    type: number
+                    x-kubernetes-validations:
+                    - message: 'must be a share from 1e-6 to 100: write 0.1 for 10%'
+                      rule: self >= 1e-6 && self <= 100.0
+                type: object
             required:
             - capacity
             type: object
@@ -353,7 +435,9 @@ spec:
                         regime:
                           description: |-
                             regime is EmptyBuffer if that miss happens while no neighbour queues, and
-                            FullLink if a neighbour takes all that it may.
+                            FullLink if a neighbour takes all that it may. Under Linear and Predictive it
+                            is Paced, or AnyTraffic for a bound that needs no model. At a path's later
+                            hops it is Shaped if the hops before hold back bursts, and else Unshaped.
                           maxLength: 32
                           type: string
                         timescale:
@@ -410,7 +494,9 @@ spec:
                         regime:
                           description: |-
                             regime is EmptyBuffer if that miss happens while no neighbour queues, and
-                            FullLink if a neighbour takes all that it may.
+                            FullLink if a neighbour takes all that it may. Under Linear and Predictive it
+                            is Paced, or AnyTraffic for a bound that needs no model. At a path's later
+                            hops it is Shaped if the hops before hold back bursts, and else Unshaped.
                           maxLength: 32
                           type: string
                         timescale:
@@ -492,6 +578,10 @@ spec:
                         on the link's nodes. They share the node's address, so they cannot join.
                       format: int32
                       type: integer
+                    smoothing:
+                      description: smoothing is the class's under Linear, as given
+                        or as planned.
+                      type: number
                     source:
                       description: source is Declared, or Measured for a class that
                         declares no traffic.
@@ -576,11 +666,15 @@ spec:
                 - type
                 x-kubernetes-list-type: map
               discipline:
-                description: discipline is the one that was planned.
+                description: 'discipline is the one that was planned: under Auto,
+                  the one chosen.'
                 enum:
                 - FIFO
                 - Priority
                 - GPS
+                - Auto
+                - Linear
+                - Predictive
                 type: string
               load:
                 description: load is the classes' declared mean rate as a share of
@@ -617,6 +711,11 @@ spec:
                   It starts at -1, so that a new object does not read as healthy.
                 format: int64
                 type: integer
+              overload:
+                description: |-
+                  overload is, under Linear and Predictive, the estimated share of time for
+                  which the admitted classes' rates add up to more than the link has.
+                type: number
               requiredCapacity:
                 description: |-
                   requiredCapacity is the least capacity, in bits per second, at which every

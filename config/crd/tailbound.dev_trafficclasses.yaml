@@ -849,7 +849,9 @@ spec:
                   regime:
                     description: |-
                       regime is EmptyBuffer if that miss happens while no neighbour queues, and
-                      FullLink if a neighbour takes all that it may.
+                      FullLink if a neighbour takes all that it may. Under Linear and Predictive it
+                      is Paced, or AnyTraffic for a bound that needs no model. At a path's later
+                      hops it is Shaped if the hops before hold back bursts, and else Unshaped.
                     maxLength: 32
                     type: string
                   timescale:
@@ -960,7 +962,9 @@ spec:
                   regime:
                     description: |-
                       regime is EmptyBuffer if that miss happens while no neighbour queues, and
-                      FullLink if a neighbour takes all that it may.
+                      FullLink if a neighbour takes all that it may. Under Linear and Predictive it
+                      is Paced, or AnyTraffic for a bound that needs no model. At a path's later
+                      hops it is Shaped if the hops before hold back bursts, and else Unshaped.
                     maxLength: 32
                     type: string
                   timescale:

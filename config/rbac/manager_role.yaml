@@ -35,6 +35,7 @@ rules:
   resources:
   - sharedlinks
   - trafficclasses
+  - trafficpaths
   verbs:
   - get
   - list
@@ -44,6 +45,7 @@ rules:
   resources:
   - sharedlinks/status
   - trafficclasses/status
+  - trafficpaths/status
   verbs:
   - update
 ---

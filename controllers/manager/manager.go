@@ -1,5 +1,6 @@
 // Package manager has the cluster-wide reconcilers: one plans each SharedLink and
-// hands the plan to its nodes, and one sums up each TrafficClass.
+// hands the plan to its nodes, one sums up each TrafficClass, and one estimates each
+// TrafficPath.
 package manager
 
 import (
@@ -20,8 +21,8 @@ import (
 	"github.com/tailbound/tailbound/api/v1alpha1"
 )
 
-// +kubebuilder:rbac:groups=tailbound.dev,resources=trafficclasses;sharedlinks,verbs=get;list;watch
-// +kubebuilder:rbac:groups=tailbound.dev,resources=trafficclasses/status;sharedlinks/status,verbs=update
+// +kubebuilder:rbac:groups=tailbound.dev,resources=trafficclasses;sharedlinks;trafficpaths,verbs=get;list;watch
+// +kubebuilder:rbac:groups=tailbound.dev,resources=trafficclasses/status;sharedlinks/status;trafficpaths/status,verbs=update
 // +kubebuilder:rbac:groups=tailbound.dev,resources=nodelinks,verbs=get;list;watch;create;patch;delete
 // +kubebuilder:rbac:groups="",resources=nodes,verbs=get;list;watch
 // +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
@@ -82,6 +83,7 @@ func Setup(ctx context.Context, mgr runtime.Manager) error {
 				return requests(classNamesOf(o))
 			})).
 			Complete(classes),
+		setupPaths(ctx, mgr, links),
 	)
 }
 

@@ -18,9 +18,9 @@ type planCache struct {
 	links map[string]*linkPlans
 }
 
-// linkPlans are for one version of the input. A link has one worker at a time,
-// so they need no lock.
+// linkPlans are for one version of the input. The link's paths use them too.
 type linkPlans struct {
+	mu       sync.Mutex
 	versions []version
 	link     *v1alpha1.SharedLink
 	classes  resolve.Classes
@@ -51,7 +51,7 @@ func (c *planCache) of(link *v1alpha1.SharedLink, classes resolve.Classes) *link
 	}
 	plans := c.links[link.Name]
 	if plans == nil || !slices.Equal(plans.versions, versions) {
-		plans = &linkPlans{versions: versions, link: link, classes: classes, byMTU: map[int32]*resolve.Plan{}}
+		plans = &linkPlans{versions: versions, link: link.DeepCopy(), classes: classes, byMTU: map[int32]*resolve.Plan{}}
 		c.links[link.Name] = plans
 	}
 	return plans
@@ -64,6 +64,8 @@ func (c *planCache) forget(link string) {
 }
 
 func (p *linkPlans) forMTU(mtu int32) (*resolve.Plan, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	if plan, known := p.byMTU[mtu]; known {
 		return plan, nil
 	}

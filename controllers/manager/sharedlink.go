@@ -41,7 +41,7 @@ func (r *linkReconciler) Reconcile(ctx context.Context, request reconcile.Reques
 	if err != nil {
 		return reconcile.Result{}, err
 	}
-	classes, err := r.classesOf(ctx, link)
+	classes, err := r.classesNamed(ctx, classNamesOf(link))
 	if err != nil {
 		return reconcile.Result{}, err
 	}
@@ -76,24 +76,24 @@ func (r *linkReconciler) planAndPublish(ctx context.Context, link *v1alpha1.Shar
 	switch {
 	case err != nil:
 		return resolve.FailedStatus(link, err, now), withdrawErr
-	case link.Spec.Mode != v1alpha1.ModeEnforce:
+	case link.Spec.Mode != v1alpha1.ModeEnforce || !usual.Enforceable():
 		return resolve.OfflineStatus(link, usual, now), withdrawErr
 	}
 	publishErr := r.publish(ctx, link, nodes, existing)
 	return resolve.EnforcedStatus(link, usual, nodes, now), errors.Join(withdrawErr, publishErr)
 }
 
-// classesOf returns those of the link's classes that exist.
-func (r *linkReconciler) classesOf(ctx context.Context, link *v1alpha1.SharedLink) (resolve.Classes, error) {
+// classesNamed returns those of the classes that exist.
+func (r *linkReconciler) classesNamed(ctx context.Context, names []string) (resolve.Classes, error) {
 	classes := resolve.Classes{}
-	for _, entry := range link.Spec.Classes {
+	for _, name := range names {
 		class := &v1alpha1.TrafficClass{}
-		err := r.client.Get(ctx, client.ObjectKey{Name: entry.Name}, class)
+		err := r.client.Get(ctx, client.ObjectKey{Name: name}, class)
 		if client.IgnoreNotFound(err) != nil {
-			return nil, fmt.Errorf("get TrafficClass %s: %w", entry.Name, err)
+			return nil, fmt.Errorf("get TrafficClass %s: %w", name, err)
 		}
 		if err == nil {
-			classes[entry.Name] = class
+			classes[name] = class
 		}
 	}
 	return classes, nil

@@ -30,14 +30,14 @@ func (o *object) title() string {
 }
 
 // ours reports whether the object is meant for tailbound, even if its kind or its
-// apiVersion is misspelt. Other projects have a TrafficClass too, so that kind
-// is left alone under a group that does not resemble ours.
+// apiVersion is misspelt. Other projects may have a TrafficClass or a TrafficPath
+// too, so those are left alone under a group that does not resemble ours.
 func (o *object) ours() bool {
 	group, _, _ := strings.Cut(strings.ToLower(o.GetAPIVersion()), "/")
 	switch o.GetKind() {
 	case v1alpha1.KindSharedLink:
 		return true
-	case v1alpha1.KindTrafficClass:
+	case v1alpha1.KindTrafficClass, v1alpha1.KindTrafficPath:
 		return !strings.Contains(group, ".") || strings.HasPrefix(group, "tail")
 	}
 	return group == v1alpha1.GroupVersion.Group

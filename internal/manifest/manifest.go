@@ -1,5 +1,5 @@
-// Package manifest reads TrafficClasses and SharedLinks from files, with the
-// defaults and validation that an API server would apply.
+// Package manifest reads TrafficClasses, SharedLinks and TrafficPaths from files, with
+// the defaults and validation that an API server would apply.
 package manifest
 
 import (
@@ -12,6 +12,8 @@ import (
 	"slices"
 	"strings"
 
+	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+
 	"github.com/tailbound/tailbound/api/v1alpha1"
 )
 
@@ -19,6 +21,7 @@ import (
 type Set struct {
 	Classes []*v1alpha1.TrafficClass
 	Links   []*v1alpha1.SharedLink
+	Paths   []*v1alpha1.TrafficPath
 
 	files map[objectID]string
 }
@@ -106,9 +109,11 @@ func (s *Set) add(file string, o object) []error {
 		return []error{fmt.Errorf("apiVersion: %q is not known: write %s", o.GetAPIVersion(), version)}
 	case kind == v1alpha1.KindNodeLink:
 		return nil
-	case kind != v1alpha1.KindTrafficClass && kind != v1alpha1.KindSharedLink:
-		return []error{fmt.Errorf("kind: %q is not known: write %s or %s", kind, v1alpha1.KindTrafficClass, v1alpha1.KindSharedLink)}
+	case kind != v1alpha1.KindTrafficClass && kind != v1alpha1.KindSharedLink && kind != v1alpha1.KindTrafficPath:
+		return []error{fmt.Errorf("kind: %q is not known: write %s, %s or %s", kind, v1alpha1.KindTrafficClass, v1alpha1.KindSharedLink, v1alpha1.KindTrafficPath)}
 	}
+	// Of an exported status, only Auto's last choice bears on the next plan.
+	incumbent, _, _ := unstructured.NestedString(o.Object, "status", "discipline")
 	if faults := admit(o); len(faults) > 0 {
 		return faults
 	}
@@ -119,10 +124,15 @@ func (s *Set) add(file string, o object) []error {
 	s.files[id] = file
 
 	var err error
-	if id.kind == v1alpha1.KindTrafficClass {
+	switch id.kind {
+	case v1alpha1.KindTrafficClass:
 		s.Classes, err = appendDecoded(s.Classes, o)
-	} else {
-		s.Links, err = appendDecoded(s.Links, o)
+	case v1alpha1.KindTrafficPath:
+		s.Paths, err = appendDecoded(s.Paths, o)
+	default:
+		if s.Links, err = appendDecoded(s.Links, o); err == nil {
+			s.Links[len(s.Links)-1].Status.Discipline = v1alpha1.Discipline(incumbent)
+		}
 	}
 	if err != nil {
 		return []error{err}

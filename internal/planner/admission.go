@@ -37,7 +37,7 @@ func (p *problem) admit(capacity units.Rate) outcome {
 	o.layout = p.arrange(capacity, o.counts, false)
 	for i, class := range p.classes {
 		if class.Traffic != nil && class.Objective == nil {
-			o.counts[i] = o.view(o.laneOf[i], false).Stable()
+			o.counts[i] = o.stability(o.laneOf[i]) >= 0
 		}
 	}
 	for i, class := range p.classes {

@@ -4,12 +4,15 @@ import (
 	"math"
 	"slices"
 
+	"github.com/tailbound/tailbound/internal/queue"
 	"github.com/tailbound/tailbound/internal/units"
 )
 
 const (
 	// A queue with no objective holds this much of the link's capacity.
 	usualBuffer units.Seconds = 0.020
+	// If it is paced it holds what it needs, up to this much.
+	longestPacedBuffer units.Seconds = 10
 	// Every queue holds this many frames, or one TCP flow could not fill it.
 	leastFrames = 64
 	// A buffer overflows this many times less often than its objective allows.
@@ -19,24 +22,22 @@ const (
 // describe turns the outcome of admission into queues and figures.
 func (p *problem) describe(o outcome) Allocation {
 	l := o.layout
-	if slices.ContainsFunc(l.lanes, func(ln *lane) bool { return ln.keepStable && len(l.inRank(ln.rank)) > 1 }) {
+	if slices.ContainsFunc(l.lanes, func(ln *lane) bool { return ln.keepStable && ln.pacer == nil && len(l.inRank(ln.rank)) > 1 }) {
 		if generous := p.arrange(l.capacity, o.counts, true); generous.feasible() {
 			l = generous
 		}
 	}
 
-	a := Allocation{Classes: make([]Result, len(p.classes))}
-	for _, ln := range l.lanes {
-		q := Queue{Common: ln.common, Rank: ln.rank, Weight: ln.weight, MinRate: ln.minRate, Limit: ln.limit, Buffer: l.buffer(ln)}
-		if len(ln.classes) == 0 {
-			a.Unclassified = q
-		} else {
-			a.Queues = append(a.Queues, q)
-		}
+	a := Allocation{Schedule: l.schedule(), Classes: make([]Result, len(p.classes))}
+	for i := range a.Queues {
+		a.Queues[i].Buffer = l.buffer(l.lanes[i])
+	}
+	a.Unclassified.Buffer = l.buffer(l.lanes[len(a.Queues)])
+	if p.link.Discipline.Paced() {
+		a.Overload = new(l.pacedLoad().Over(a.Shared))
 	}
 	for i, class := range p.classes {
 		ln, result := l.laneOf[i], &a.Classes[i]
-		result.Queue = slices.Index(l.lanes, ln)
 		result.Guaranteed = l.guaranteed(ln)
 		if class.Traffic != nil {
 			a.Load += float64(class.Traffic.Mean() / l.capacity)
@@ -46,42 +47,64 @@ func (p *problem) describe(o outcome) Allocation {
 		case class.Traffic == nil:
 			result.Verdict = Unknown
 		case trial != nil:
-			result.Verdict = Refused
+			result.Verdict, result.Trial = Refused, new(trial.schedule())
 			_, result.Displaces = trial.worst()
-			trial.addTails(result, i)
-		case class.Objective != nil:
-			l.addTails(result, i)
-			result.Isolated = l.isolated(i)
-		case !l.view(ln, false).Stable():
-			result.Verdict = Overloaded
+			trial.addFigures(result, i)
+		default:
+			l.addFigures(result, i)
+			result.Isolated = class.Objective != nil && l.isolated(i)
+			if class.Objective == nil && l.stability(ln) < 0 {
+				result.Verdict = Overloaded
+			}
 		}
 	}
 	return a
 }
 
-func (l *layout) addTails(result *Result, class int) {
-	ln := l.laneOf[class]
-	for _, g := range ln.goals {
+// schedule returns the layout as plain data, without its buffers.
+func (l *layout) schedule() Schedule {
+	s := Schedule{Discipline: l.link.Discipline, Shared: l.shared(l.capacity)}
+	for _, ln := range l.lanes {
+		q := Queue{Common: ln.common, Rank: ln.rank, Weight: ln.weight, MinRate: ln.minRate, Limit: ln.limit, Paced: ln.pacer != nil, Smoothing: ln.smoothing}
+		if len(ln.classes) == 0 {
+			s.Unclassified = q
+		} else {
+			s.Queues = append(s.Queues, q)
+		}
+	}
+	for _, ln := range l.laneOf {
+		s.QueueOf = append(s.QueueOf, slices.Index(l.lanes, ln))
+	}
+	return s
+}
+
+func (l *layout) addFigures(result *Result, class int) {
+	service := l.service(class)
+	result.Overload = service.Overload
+	for _, g := range l.laneOf[class].goals {
 		if g.class != class {
 			continue
 		}
-		q, hint := l.view(ln, g.isolate), g.estimate.Timescale
+		hint, caution := g.estimate.Timescale, service.Caution(g.threshold, g.estimate)
 		if g.isDelay() {
-			result.Delay = newTail(g, q.DelayAt(g.exponent, hint)+l.latency(ln), g.threshold.Delay)
+			result.Delay = newTail(g.estimate, caution, g.exponent, service.DelayAt(g.exponent, hint), g.threshold.Delay)
 		} else {
-			result.Backlog = newTail(g, q.BacklogAt(g.exponent, hint)+l.link.Packet, g.threshold.Backlog)
+			result.Backlog = newTail(g.estimate, caution, g.exponent, service.BacklogAt(g.exponent, hint), g.threshold.Backlog)
 		}
 	}
 }
 
-func newTail[Level units.Seconds | units.Bytes](g *goal, achieved, objective Level) *Tail[Level] {
-	if g.score >= 0 { // the search errs upward, but the objective is known to hold
+func newTail[Level units.Seconds | units.Bytes](e queue.Estimate, caution queue.Caution, needed float64, achieved, objective Level) *Tail[Level] {
+	if e.Exponent >= needed { // the search errs upward, but the objective is known to hold
 		achieved = min(achieved, objective)
 	}
-	return &Tail[Level]{Estimate: g.estimate, Achieved: achieved}
+	return &Tail[Level]{Estimate: e, Achieved: achieved, Caution: caution}
 }
 
 func (l *layout) isolated(class int) bool {
+	if ln := l.laneOf[class]; ln.pacer != nil {
+		return l.overloadScore(ln, true) >= 0
+	}
 	flooded := l.classes[class]
 	flooded.Isolate = true
 	for _, g := range goalsOf(class, flooded) {
@@ -97,6 +120,9 @@ func (l *layout) guaranteed(ln *lane) units.Rate {
 		return 0
 	}
 	rate := ln.minRate + l.view(ln, true).LongRunRate()
+	if ln.pacer != nil {
+		rate = l.beyondLimits(ln)
+	}
 	if ln.limit > 0 {
 		return min(rate, ln.limit)
 	}
@@ -111,6 +137,9 @@ func (l *layout) buffer(ln *lane) units.Bytes {
 	size := max(leastFrames*l.link.Frame, l.link.Packet)
 	if len(ln.goals) == 0 {
 		size = max(size, usual)
+		if ln.pacer != nil { // it holds a backlog by design
+			size = max(size, min(ln.pacer.BacklogAt(math.Log(dropRarity/l.link.Pacing.Overload), 0), l.capacity.For(longestPacedBuffer)))
+		}
 	}
 	for _, class := range ln.classes {
 		if objective := l.classes[class].Objective; objective != nil && objective.Backlog != nil {
@@ -124,7 +153,7 @@ func (l *layout) buffer(ln *lane) units.Bytes {
 		}
 		// Room beyond this would only keep bytes that have missed their objective.
 		useful := l.capacity.For(g.threshold.Delay) + 2*g.threshold.Backlog
-		rarest := l.view(ln, g.isolate).BacklogAt(g.exponent+math.Log(dropRarity), g.estimate.Timescale)
+		rarest := l.server(ln, g.isolate).BacklogAt(g.exponent+math.Log(dropRarity), g.estimate.Timescale)
 		size = max(size, min(rarest+l.capacity.For(l.latency(ln)), useful))
 	}
 	return size

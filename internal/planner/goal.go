@@ -38,14 +38,8 @@ func goalsOf(index int, class Class) []*goal {
 		return nil
 	}
 	var goals []*goal
-	add := func(threshold queue.Threshold) {
-		goals = append(goals, &goal{class: index, threshold: threshold, exponent: -math.Log(objective.Probability), isolate: class.Isolate})
-	}
-	if objective.Delay != nil {
-		add(queue.Threshold{Delay: *objective.Delay})
-	}
-	if objective.Backlog != nil {
-		add(queue.Threshold{Backlog: *objective.Backlog})
+	for _, threshold := range objective.Thresholds() {
+		goals = append(goals, &goal{class: index, threshold: threshold, exponent: objective.Exponent(), isolate: class.Isolate})
 	}
 	return goals
 }
@@ -59,7 +53,7 @@ func (g *goal) scoreOf(exponent float64) score {
 // fluidThreshold returns what is left of the goal's threshold once packets have
 // taken their part. If nothing is left, or the queue is unstable, it returns
 // instead how far off that is, as a positive number.
-func (l *layout) fluidThreshold(ln *lane, g *goal, q *queue.Queue) (threshold queue.Threshold, deficit float64) {
+func (l *layout) fluidThreshold(ln *lane, g *goal) (threshold queue.Threshold, deficit float64) {
 	const tiny = 1e-9
 
 	threshold = g.threshold
@@ -71,6 +65,10 @@ func (l *layout) fluidThreshold(ln *lane, g *goal, q *queue.Queue) (threshold qu
 	} else if threshold.Backlog -= l.link.Packet; threshold.Backlog < 0 {
 		deficit = 1
 	}
+	if ln.pacer != nil {
+		return threshold, deficit
+	}
+	q := l.view(ln, g.isolate)
 	if q.Traffic == nil {
 		return threshold, deficit + 1
 	}
@@ -84,13 +82,12 @@ func (l *layout) fluidThreshold(ln *lane, g *goal, q *queue.Queue) (threshold qu
 func (l *layout) assess(ln *lane, g *goal) score {
 	const remembered = 3
 
-	q := l.view(ln, g.isolate)
-	threshold, deficit := l.fluidThreshold(ln, g, q)
+	threshold, deficit := l.fluidThreshold(ln, g)
 	if deficit > 0 {
 		g.estimate, g.score = queue.Estimate{}, hopelessScore-deficit
 		return g.score
 	}
-	g.estimate = q.Tail(threshold)
+	g.estimate = l.server(ln, g.isolate).Tail(threshold)
 	g.score = g.scoreOf(g.estimate.Exponent)
 	if t := g.estimate.Timescale; t > 0 {
 		g.timescales = slices.DeleteFunc(g.timescales, func(old units.Seconds) bool { return old < 1.1*t && t < 1.1*old })
@@ -113,15 +110,14 @@ func (l *layout) assessLane(ln *lane) score {
 func (l *layout) glanceAtLane(ln *lane) score {
 	worst := math.Inf(1)
 	for _, g := range ln.goals {
-		q := l.view(ln, g.isolate)
-		threshold, deficit := l.fluidThreshold(ln, g, q)
+		threshold, deficit := l.fluidThreshold(ln, g)
 		switch {
 		case deficit > 0:
 			worst = min(worst, hopelessScore-deficit)
 		case g.fickle, len(g.timescales) == 0 && g.estimate.Exponent == 0: // or it has just come into reach
 			worst = min(worst, l.assess(ln, g))
 		default:
-			exponent := float64(queue.MaxExponent)
+			q, exponent := l.view(ln, g.isolate), float64(queue.MaxExponent)
 			for _, t := range g.timescales {
 				exponent = min(exponent, q.ExponentAt(threshold, t))
 			}
@@ -131,8 +127,12 @@ func (l *layout) glanceAtLane(ln *lane) score {
 	return worst
 }
 
-// stability scores cross traffic by how far its service exceeds its mean.
+// stability scores a lane by how far its service exceeds its mean or, if it is
+// paced, by how rarely it cannot have its rate.
 func (l *layout) stability(ln *lane) score {
+	if ln.pacer != nil {
+		return l.overloadScore(ln, l.classes[ln.classes[0]].Isolate)
+	}
 	q := l.view(ln, false)
 	if !q.Stable() {
 		return hopelessScore
@@ -149,7 +149,7 @@ func (l *layout) worst() (least score, class int) {
 				least, class = g.score, g.class
 			}
 		}
-		if ln.keepStable && len(ln.goals) == 0 {
+		if len(ln.goals) == 0 && ln.keepStable || len(ln.goals) > 0 && ln.pacer != nil {
 			if s := l.stability(ln); s < least {
 				least, class = s, ln.classes[0]
 			}

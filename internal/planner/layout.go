@@ -38,6 +38,9 @@ type lane struct {
 	goals               []*goal
 	// keepStable marks cross traffic that must be served faster than it sends.
 	keepStable bool
+	// pacer is nil unless the lane's rate follows its traffic.
+	pacer     queue.Pacer
+	smoothing float64
 
 	// peers are the other lanes of the same or a higher rank, in the order of
 	// the neighbours of the two views.
@@ -115,7 +118,11 @@ func (l *layout) settle(generous bool) {
 		l.connect(ln)
 	}
 	for rank := range LastRank + 1 {
-		l.chooseWeights(rank, generous)
+		if rank == 0 && l.link.Discipline.Paced() {
+			l.pace(l.inRank(rank))
+		} else {
+			l.chooseWeights(rank, generous)
+		}
 	}
 }
 
@@ -129,6 +136,14 @@ func (l *layout) connect(ln *lane) {
 		}
 	}
 	ln.modelled, ln.flood = nil, nil
+}
+
+// server returns what serves the lane: its pacer, or else its view.
+func (l *layout) server(ln *lane, flooding bool) queue.Server {
+	if ln.pacer != nil {
+		return ln.pacer
+	}
+	return l.view(ln, flooding)
 }
 
 // view returns the link as the lane sees it under the present weights, with the

@@ -4,6 +4,9 @@
 package planner
 
 import (
+	"math"
+	"slices"
+
 	"github.com/tailbound/tailbound/internal/queue"
 	"github.com/tailbound/tailbound/internal/traffic"
 	"github.com/tailbound/tailbound/internal/units"
@@ -12,12 +15,18 @@ import (
 // Discipline is how a link chooses the next packet.
 type Discipline int
 
-// The disciplines.
+// The disciplines. Auto is whichever of the first three needs the least capacity.
 const (
 	GPS Discipline = iota
 	Priority
 	FIFO
+	Linear
+	Predictive
+	Auto
 )
+
+// Paced reports whether each class's rate follows its own traffic.
+func (d Discipline) Paced() bool { return d == Linear || d == Predictive }
 
 // Ranks are served in strict order. The first Ranks are for admitted classes.
 const (
@@ -30,6 +39,9 @@ const (
 type Link struct {
 	Capacity   units.Rate
 	Discipline Discipline
+	// Incumbent is what Auto keeps unless another is clearly better.
+	Incumbent Discipline
+	Pacing    Pacing
 	// DefaultShare of the capacity is reserved for unclassified traffic.
 	DefaultShare float64
 	// Packet is the largest packet sent whole. Zero is an ideal link, for which
@@ -43,15 +55,26 @@ type Link struct {
 	LimitRounds               float64
 }
 
+// Pacing is how a paced link sets its rates.
+type Pacing struct {
+	// Period is Linear's slot, or Predictive's lag.
+	Period units.Seconds
+	// Surplus is the share that Predictive serves beyond what came.
+	Surplus float64
+	// Overload is the share of time for which the rates may add up to more than there is.
+	Overload float64
+}
+
 // Class is one class's demand on a link.
 type Class struct {
 	// Traffic is nil if the class is elastic, or its traffic unknown.
 	Traffic   *traffic.Model
 	Elastic   bool
 	Objective *Objective
-	// Weight and Priority are planned if zero and nil.
-	Weight   float64
-	Priority *int
+	// Weight, Priority and Smoothing are planned if zero or nil.
+	Weight    float64
+	Priority  *int
+	Smoothing *float64
 	// MinRate and Limit are zero if there are none.
 	MinRate, Limit units.Rate
 	Isolate        bool
@@ -64,11 +87,37 @@ type Objective struct {
 	Probability float64
 }
 
-// Allocation is a plan for a link.
-type Allocation struct {
+// Exponent returns the least exponent that meets the objective.
+func (o *Objective) Exponent() float64 { return -math.Log(o.Probability) }
+
+// Thresholds returns the objective's parts, the delay first.
+func (o *Objective) Thresholds() []queue.Threshold {
+	var parts []queue.Threshold
+	if o.Delay != nil {
+		parts = append(parts, queue.Threshold{Delay: *o.Delay})
+	}
+	if o.Backlog != nil {
+		parts = append(parts, queue.Threshold{Backlog: *o.Backlog})
+	}
+	return parts
+}
+
+// Schedule says how a link serves its classes.
+type Schedule struct {
+	// Discipline is never Auto.
+	Discipline Discipline
+	// Shared is the rate that is left after all reservations.
+	Shared units.Rate
 	Queues []Queue
 	// Unclassified describes each of the two queues for unclassified traffic.
 	Unclassified Queue
+	// QueueOf gives each class's index in Queues.
+	QueueOf []int
+}
+
+// Allocation is a plan for a link.
+type Allocation struct {
+	Schedule
 	// Classes is in the order of the input.
 	Classes []Result
 	// Load is the classes' mean rate over the capacity.
@@ -76,6 +125,8 @@ type Allocation struct {
 	// Sufficient is the least capacity, to four digits, that serves every class
 	// that is not Hopeless. It is zero if the classes need nothing.
 	Sufficient units.Rate
+	// Overload is, on a paced link, the chance that the rates add up to more than Shared.
+	Overload *queue.Estimate
 }
 
 // Queue says how to serve one queue.
@@ -87,6 +138,9 @@ type Queue struct {
 	Weight         float64
 	MinRate, Limit units.Rate
 	Buffer         units.Bytes
+	// Paced marks a queue whose rate follows its traffic; under Linear, with the Smoothing.
+	Paced     bool
+	Smoothing float64
 }
 
 // Verdict is whether a class gets what it needs.
@@ -106,8 +160,6 @@ const (
 // Result is what a plan gives one class.
 type Result struct {
 	Verdict Verdict
-	// Queue indexes Allocation.Queues.
-	Queue int
 	// Isolated is whether the objective holds while every neighbour floods.
 	Isolated bool
 	// Guaranteed is the rate that the class gets while they do.
@@ -116,6 +168,10 @@ type Result struct {
 	// are what it would have had if admitted.
 	Delay   *Tail[units.Seconds]
 	Backlog *Tail[units.Bytes]
+	// Trial is, for a refused class, the schedule that those figures are from.
+	Trial *Schedule
+	// Overload is, for a paced class, the chance that it cannot have its rate.
+	Overload *queue.Estimate
 	// Displaces is, for a refused class, the index of the class that admitting it
 	// would have left worst off. That may be its own.
 	Displaces int
@@ -128,13 +184,27 @@ type Tail[Level units.Seconds | units.Bytes] struct {
 	queue.Estimate
 	// Achieved is the level that holds at the objective's probability, or +Inf.
 	Achieved Level
+	Caution  queue.Caution
+}
+
+// Met reports whether every class that can be judged gets what it needs.
+func (a *Allocation) Met() bool {
+	return !slices.ContainsFunc(a.Classes, func(r Result) bool { return r.Verdict == Refused || r.Verdict == Overloaded })
+}
+
+// Required returns the least capacity at which the plan is Met, or +Inf.
+func (a *Allocation) Required() units.Rate {
+	if slices.ContainsFunc(a.Classes, func(r Result) bool { return r.Hopeless }) || a.Sufficient == 0 && !a.Met() {
+		return units.Rate(math.Inf(1))
+	}
+	return a.Sufficient
 }
 
 // Plan shares the link among the classes, admitting them in order. It fails
 // only with a *ClassError, for input that contradicts itself.
 func Plan(link Link, classes []Class) (Allocation, error) {
-	if link.Packet == 0 {
-		link.LimitBurst, link.ReservedBurst = 0, 0
+	if link.Discipline == Auto {
+		return planAuto(link, classes)
 	}
 	p := newProblem(link, classes)
 	if err := p.validate(); err != nil {

@@ -86,8 +86,8 @@ func TestVerdictsAndRanks(t *testing.T) {
 	} {
 		a := mustPlan(t, fluid(1000*mega, c.discipline), c.classes...)
 		var got []place
-		for _, result := range a.Classes {
-			got = append(got, place{result.Verdict, a.Queues[result.Queue].Rank})
+		for i, result := range a.Classes {
+			got = append(got, place{result.Verdict, a.Queues[a.QueueOf[i]].Rank})
 		}
 		if diff := cmp.Diff(c.want, got); diff != "" {
 			t.Errorf("%s (-want +got):\n%s", name, diff)
@@ -204,7 +204,7 @@ func TestMoreClassesThanRanks(t *testing.T) {
 	}
 	a := mustPlan(t, packetised(1000*mega, Priority), classes...)
 	for i, result := range a.Classes {
-		if rank := a.Queues[result.Queue].Rank; result.Verdict != Admitted || rank >= Ranks {
+		if rank := a.Queues[a.QueueOf[i]].Rank; result.Verdict != Admitted || rank >= Ranks {
 			t.Errorf("class %d has verdict %v in rank %d", i, result.Verdict, rank)
 		}
 	}

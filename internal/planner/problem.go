@@ -38,6 +38,9 @@ type problem struct {
 }
 
 func newProblem(link Link, classes []Class) *problem {
+	if link.Packet == 0 {
+		link.LimitBurst, link.ReservedBurst = 0, 0
+	}
 	p := &problem{link: link, classes: slices.Clone(classes)}
 	if link.DefaultShare > 0 {
 		p.reservedQueues = unclassifiedQueues
@@ -47,8 +50,10 @@ func newProblem(link Link, classes []Class) *problem {
 		if link.Discipline != Priority {
 			class.Priority = nil
 		}
-		if link.Discipline == FIFO {
+		if link.Discipline != Priority && link.Discipline != GPS {
 			class.Weight = 0
+		}
+		if link.Discipline == FIFO {
 			p.commonFloods = p.commonFloods || class.Elastic && class.Limit == 0 && class.MinRate == 0
 		}
 		if class.Priority != nil {

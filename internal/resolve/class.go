@@ -1,7 +1,9 @@
 package resolve
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/planner"
@@ -21,20 +23,30 @@ func classDemand(class *v1alpha1.TrafficClass) (planner.Class, error) {
 	if len(class.Spec.Traffic) > 0 {
 		var parts []traffic.Model
 		for i, part := range class.Spec.Traffic {
-			parts = append(parts, f.model(fmt.Sprintf("spec.traffic[%d]", i), part).Times(int(max(part.Count, 1))))
+			parts = append(parts, f.model(fmt.Sprintf("spec.traffic[%d]", i), part).Times(float64(max(part.Count, 1))))
 		}
+		// Sums round by their order, and a search can magnify that into a different plan.
+		slices.SortFunc(parts, func(a, b traffic.Model) int {
+			return cmp.Or(cmp.Compare(a.Mean(), b.Mean()), cmp.Compare(a.Variance(0.00317), b.Variance(0.00317)), cmp.Compare(a.Variance(31.7), b.Variance(31.7)))
+		})
 		demand.Traffic = new(traffic.Sum(parts...))
 	}
-	if objective := class.Spec.Objective; objective != nil {
-		demand.Objective = &planner.Objective{Probability: float64(objective.Probability)}
-		if objective.Delay != "" {
-			demand.Objective.Delay = new(f.time("spec.objective.delay", objective.Delay))
-		}
-		if objective.Backlog != "" {
-			demand.Objective.Backlog = new(f.size("spec.objective.backlog", objective.Backlog))
-		}
-	}
+	demand.Objective = f.objective(class.Spec.Objective)
 	return demand, f.err
+}
+
+func (f *fields) objective(given *v1alpha1.Objective) *planner.Objective {
+	if given == nil {
+		return nil
+	}
+	objective := &planner.Objective{Probability: float64(given.Probability)}
+	if given.Delay != "" {
+		objective.Delay = new(f.time("spec.objective.delay", given.Delay))
+	}
+	if given.Backlog != "" {
+		objective.Backlog = new(f.size("spec.objective.backlog", given.Backlog))
+	}
+	return objective
 }
 
 func (f *fields) model(path string, part v1alpha1.TrafficPart) traffic.Model {

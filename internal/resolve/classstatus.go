@@ -1,6 +1,7 @@
 package resolve
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -53,20 +54,28 @@ func (c *carriers) add(link *v1alpha1.SharedLink, class *v1alpha1.TrafficClass) 
 	result := link.Status.Classes[i]
 	result.Name = "SharedLink " + link.Name
 	c.results = append(c.results, result)
+	c.unprogrammed = cmp.Or(unprogrammed(link), c.unprogrammed)
+}
 
+// unprogrammed says why a link's promises are not in force, if it is enforced and
+// they are not.
+func unprogrammed(link *v1alpha1.SharedLink) string {
 	programmed := meta.FindStatusCondition(link.Status.Conditions, v1alpha1.ConditionProgrammed)
-	if programmed != nil && programmed.Status == metav1.ConditionFalse && programmed.Reason != v1alpha1.ReasonPlanMode &&
-		!meta.IsStatusConditionTrue(link.Status.Conditions, v1alpha1.ConditionObjectivesMet) {
-		c.unprogrammed = result.Name + ": " + programmed.Message
+	if programmed == nil || programmed.Status != metav1.ConditionFalse || programmed.Reason == v1alpha1.ReasonPlanMode ||
+		meta.IsStatusConditionTrue(link.Status.Conditions, v1alpha1.ConditionObjectivesMet) {
+		return ""
 	}
+	return "SharedLink " + link.Name + ": " + programmed.Message
+}
+
+// unjudged adds to the conditions of readiness that nothing else is known.
+func unjudged(ready []metav1.Condition) []metav1.Condition {
+	return append(ready,
+		condition.Unknown(v1alpha1.ConditionObjectivesMet, ready[0].Reason, ready[0].Message),
+		condition.Unknown(v1alpha1.ConditionModelValid, ready[0].Reason, ready[0].Message))
 }
 
 func (c *carriers) conditions(class *v1alpha1.TrafficClass) []metav1.Condition {
-	unjudged := func(ready []metav1.Condition) []metav1.Condition {
-		return append(ready,
-			condition.Unknown(v1alpha1.ConditionObjectivesMet, ready[0].Reason, ready[0].Message),
-			condition.Unknown(v1alpha1.ConditionModelValid, ready[0].Reason, ready[0].Message))
-	}
 	if err := CheckClass(class); err != nil {
 		return unjudged(condition.Stalled(reasonOf(err), err.Error()))
 	}

@@ -3,9 +3,11 @@ package resolve
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/planner"
+	"github.com/tailbound/tailbound/internal/queue"
 	"github.com/tailbound/tailbound/internal/units"
 )
 
@@ -20,28 +22,88 @@ func doubtAbout(class *v1alpha1.TrafficClass, result planner.Result) *v1alpha1.D
 			Message: `It declares no traffic and none has been measured, so nothing is promised to it. Declare its traffic, for example with "tailbound fit".`,
 		}
 	}
-	var timescales []units.Seconds
-	if result.Delay != nil && result.Delay.Timescale > 0 {
-		timescales = append(timescales, result.Delay.Timescale)
+	if class.Spec.Objective == nil {
+		return nil
 	}
-	if result.Backlog != nil && result.Backlog.Timescale > 0 {
-		timescales = append(timescales, result.Backlog.Timescale)
+	e := evidence{allowed: class.Spec.Objective.Probability}
+	e.add(result.Delay, result.Backlog, result.Overload)
+	return e.doubt(class)
+}
+
+// evidence is what the figures for one objective rest on.
+type evidence struct {
+	allowed    v1alpha1.Probability
+	timescales []units.Seconds
+	// worst is the caution that is highest among the estimates that meet the
+	// objective, and estimate is its own.
+	worst    queue.Caution
+	estimate float64
+	overload float64
+}
+
+// add takes figures, any of which may be nil.
+func (e *evidence) add(delay *planner.Tail[units.Seconds], backlog *planner.Tail[units.Bytes], overload *queue.Estimate) {
+	note := func(estimate queue.Estimate, caution queue.Caution) {
+		if estimate.Timescale > 0 {
+			e.timescales = append(e.timescales, estimate.Timescale)
+		}
+		if estimate.Probability() <= float64(e.allowed) && caution.Lumpy > e.worst.Lumpy {
+			e.worst, e.estimate = caution, estimate.Probability()
+		}
 	}
+	if delay != nil {
+		note(delay.Estimate, delay.Caution)
+	}
+	if backlog != nil {
+		note(backlog.Estimate, backlog.Caution)
+	}
+	if overload != nil && overload.Exponent > 0 {
+		e.overload = max(e.overload, overload.Optimistic())
+	}
+}
+
+func (e *evidence) doubt(class *v1alpha1.TrafficClass) *v1alpha1.Doubt {
 	for _, part := range class.Spec.Traffic {
-		if part.Empirical == nil || class.Spec.Objective == nil {
+		if part.Empirical == nil {
 			continue
 		}
-		if doubt := doubtAboutTable(part.Empirical, class.Spec.Objective.Probability, timescales); doubt != nil {
+		if doubt := doubtAboutTable(part.Empirical, e.allowed, e.timescales); doubt != nil {
 			return doubt
 		}
 	}
-	return nil
+	allowed := float64(e.allowed)
+	switch {
+	case e.overload > allowed:
+		return doubt(v1alpha1.ReasonThinMargin, fmt.Sprintf(
+			"The figures hold only while the link has room for the paced rates. It lacks that for about %.2g of the time, and %g may miss. Set the link's overload to that.",
+			e.overload, allowed))
+	case Calibrated(class) || e.worst.Lumpy <= allowed:
+		return nil
+	case e.worst.Lumpy > 2*e.worst.Gaussian:
+		return doubt(v1alpha1.ReasonNotGaussian, fmt.Sprintf(
+			`The sources are too few for their sum to be Gaussian: up to %.2g of the bytes could miss, and %g is allowed. Record the traffic and use "tailbound fit", or add capacity.`,
+			e.worst.Lumpy, allowed))
+	}
+	return doubt(v1alpha1.ReasonThinMargin, fmt.Sprintf(
+		"The class sends faster than usual while its queue is long, so up to %.2g of its bytes could miss, and %g is allowed. Add capacity until the estimate is below %.2g.",
+		e.worst.Lumpy, allowed, e.estimate*allowed/e.worst.Lumpy))
+}
+
+// Calibrated reports whether all of a class's traffic was fitted so that its figures
+// hold for the recorded bytes, skewed and bursty as they are.
+func Calibrated(class *v1alpha1.TrafficClass) bool {
+	return len(class.Spec.Traffic) > 0 && !slices.ContainsFunc(class.Spec.Traffic, func(part v1alpha1.TrafficPart) bool {
+		return part.Empirical == nil || part.Empirical.Probability == nil
+	})
+}
+
+func doubt(reason, message string) *v1alpha1.Doubt {
+	return &v1alpha1.Doubt{Reason: reason, Message: message}
 }
 
 func doubtAboutTable(table *v1alpha1.Empirical, wanted v1alpha1.Probability, timescales []units.Seconds) *v1alpha1.Doubt {
 	const slack = 1.001 // a timescale at the table's very edge is found only so closely
 
-	doubt := func(reason, message string) *v1alpha1.Doubt { return &v1alpha1.Doubt{Reason: reason, Message: message} }
 	scales := new(fields).scales("", table.Scales)
 	for _, t := range timescales {
 		builds := fmt.Sprintf("A miss would build up over %s", durationRoundedUp(t))

@@ -53,14 +53,22 @@ func (f *fields) size(path string, s v1alpha1.Size) units.Bytes {
 	return units.Bytes(bytes)
 }
 
-// time parses a duration that must be there, and above zero.
-func (f *fields) time(path string, d v1alpha1.Duration) units.Seconds {
+func (f *fields) optionalTime(path string, d v1alpha1.Duration) units.Seconds {
+	if d == "" {
+		return 0
+	}
 	parsed, err := d.Parse()
 	f.check(path, err)
-	if parsed <= 0 {
+	return units.Seconds(parsed.Seconds())
+}
+
+// time parses a duration that must be there, and above zero.
+func (f *fields) time(path string, d v1alpha1.Duration) units.Seconds {
+	t := f.optionalTime(path, d)
+	if t <= 0 {
 		f.fail(path, "must be above zero")
 	}
-	return units.Seconds(parsed.Seconds())
+	return t
 }
 
 func (f *fields) selector(path string, s *v1alpha1.LabelSelector) {

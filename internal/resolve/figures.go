@@ -2,7 +2,6 @@ package resolve
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/planner"
@@ -12,9 +11,12 @@ import (
 
 // figures writes an allocation as status has it.
 func (in *input) figures(a planner.Allocation) v1alpha1.SharedLinkStatus {
-	status := v1alpha1.SharedLinkStatus{Discipline: in.link.Spec.Discipline, Load: new(units.Round(a.Load))}
-	if a.Sufficient > 0 && !slices.ContainsFunc(a.Classes, func(r planner.Result) bool { return r.Hopeless }) {
-		status.RequiredCapacity = RateRoundedUp(a.Sufficient)
+	status := v1alpha1.SharedLinkStatus{Discipline: disciplineName(a.Discipline), Load: new(units.Round(a.Load))}
+	if required := a.Required(); required > 0 {
+		status.RequiredCapacity = RateRoundedUp(required)
+	}
+	if a.Overload != nil {
+		status.Overload = new(units.Round(a.Overload.Probability()))
 	}
 	for i := range a.Classes {
 		status.Classes = append(status.Classes, in.classResult(a, i))
@@ -24,7 +26,7 @@ func (in *input) figures(a planner.Allocation) v1alpha1.SharedLinkStatus {
 
 func (in *input) classResult(a planner.Allocation, i int) v1alpha1.ClassResult {
 	class, result := in.classes[i], a.Classes[i]
-	q := a.Queues[result.Queue]
+	q := a.Queues[a.QueueOf[i]]
 	out := v1alpha1.ClassResult{
 		Name:               class.Name,
 		ObservedGeneration: class.Generation,
@@ -34,20 +36,21 @@ func (in *input) classResult(a planner.Allocation, i int) v1alpha1.ClassResult {
 		GuaranteedRate:     rateRoundedDown(result.Guaranteed),
 		Buffer:             sizeRoundedUp(q.Buffer),
 		Doubt:              doubtAbout(class, result),
+		Delay:              delayEstimate(result.Delay),
+		Backlog:            backlogEstimate(result.Backlog),
 	}
-	if in.server.Discipline != planner.FIFO {
+	if a.Discipline == planner.Linear && q.Paced {
+		out.Smoothing = new(q.Smoothing)
+	} else if trial := result.Trial; a.Discipline == planner.Linear && trial != nil {
+		out.Smoothing = new(trial.Queues[trial.QueueOf[i]].Smoothing)
+	}
+	if a.Discipline != planner.FIFO && !q.Paced {
 		out.Weight = units.Round(q.Weight)
 	}
-	if in.server.Discipline == planner.Priority && q.Rank < planner.RefusedRank {
+	if a.Discipline == planner.Priority && q.Rank < planner.RefusedRank {
 		if out.Priority = in.link.Spec.Classes[i].Priority; out.Priority == nil {
 			out.Priority = new(int32(q.Rank))
 		}
-	}
-	if tail := result.Delay; tail != nil {
-		out.Delay = &v1alpha1.DelayEstimate{Estimate: estimate(tail.Estimate), Achieved: durationRoundedUp(tail.Achieved)}
-	}
-	if tail := result.Backlog; tail != nil {
-		out.Backlog = &v1alpha1.BacklogEstimate{Estimate: estimate(tail.Estimate), Achieved: sizeRoundedUp(tail.Achieved)}
 	}
 
 	switch result.Verdict {
@@ -57,6 +60,9 @@ func (in *input) classResult(a planner.Allocation, i int) v1alpha1.ClassResult {
 	case planner.Overloaded:
 		out.Reason = v1alpha1.ReasonOverloaded
 		out.Message = fmt.Sprintf("Its mean rate of %s is more than it can be served. %s", RateRoundedUp(in.demands[i].Traffic.Mean()), in.remedy(a, i))
+		if result.Overload != nil {
+			out.Message = in.overloaded(*result.Overload) + " " + in.remedy(a, i)
+		}
 	case planner.Unknown:
 		out.Source, out.Reason, out.Message = v1alpha1.SourceMeasured, out.Doubt.Reason, out.Doubt.Message
 	}
@@ -66,6 +72,27 @@ func (in *input) classResult(a planner.Allocation, i int) v1alpha1.ClassResult {
 var regimes = map[queue.Regime]v1alpha1.Regime{
 	queue.EmptyBuffer: v1alpha1.RegimeEmptyBuffer,
 	queue.FullLink:    v1alpha1.RegimeFullLink,
+	queue.Paced:       v1alpha1.RegimePaced,
+	queue.AnyTraffic:  v1alpha1.RegimeAnyTraffic,
+	queue.Unshaped:    v1alpha1.RegimeUnshaped,
+	queue.Shaped:      v1alpha1.RegimeShaped,
+}
+
+// Regime names a regime as the API does.
+func Regime(regime queue.Regime) v1alpha1.Regime { return regimes[regime] }
+
+func delayEstimate(tail *planner.Tail[units.Seconds]) *v1alpha1.DelayEstimate {
+	if tail == nil {
+		return nil
+	}
+	return &v1alpha1.DelayEstimate{Estimate: estimate(tail.Estimate), Achieved: durationRoundedUp(tail.Achieved)}
+}
+
+func backlogEstimate(tail *planner.Tail[units.Bytes]) *v1alpha1.BacklogEstimate {
+	if tail == nil {
+		return nil
+	}
+	return &v1alpha1.BacklogEstimate{Estimate: estimate(tail.Estimate), Achieved: sizeRoundedUp(tail.Achieved)}
 }
 
 func estimate(e queue.Estimate) v1alpha1.Estimate {

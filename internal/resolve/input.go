@@ -1,10 +1,7 @@
-// Package resolve turns API objects into planner input, and plans into status
-// and NodeLinks. The manager and the command line both go through it, so they
-// cannot disagree.
 package resolve
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
@@ -24,75 +21,6 @@ const (
 	largestPacket    units.Bytes = 128 << 10
 )
 
-// Error is a fault in a spec that only a person can mend.
-type Error struct {
-	// Reason is ClassNotFound, InvalidSpec or Unsupported.
-	Reason     string
-	Kind, Name string
-	Field      string
-	// Detail says what is wrong and how to mend it.
-	Detail string
-}
-
-func (e *Error) Error() string {
-	return fmt.Sprintf("%s/%s: %s: %s", e.Kind, e.Name, e.Field, e.Detail)
-}
-
-// Classes are TrafficClasses by name.
-type Classes map[string]*v1alpha1.TrafficClass
-
-// Plan is a link's plan for interfaces of one MTU.
-type Plan struct {
-	// status has the figures, and no nodes or conditions.
-	status v1alpha1.SharedLinkStatus
-	// spec lacks only the node's name.
-	spec   v1alpha1.NodeLinkSpec
-	remark string
-}
-
-// PlanLink plans a link whose defaults have been applied. Its error is an *Error.
-func PlanLink(link *v1alpha1.SharedLink, classes Classes, mtu int32) (*Plan, error) {
-	in, err := newInput(link, classes, mtu)
-	if err != nil {
-		return nil, err
-	}
-	allocation, err := planner.Plan(in.server, in.demands)
-	if fault, ok := errors.AsType[*planner.ClassError](err); ok {
-		fields := fieldsOf(v1alpha1.KindSharedLink, link.Name)
-		fields.fail(fmt.Sprintf("spec.classes[%d].%s", fault.Class, fault.Field), fault.Detail)
-		return nil, fields.err
-	}
-	if err != nil {
-		return nil, err
-	}
-	if err := in.checkBuffers(allocation); err != nil {
-		return nil, err
-	}
-	return &Plan{status: in.figures(allocation), spec: in.nodeLinkSpec(allocation), remark: in.remarks()}, nil
-}
-
-// checkBuffers refuses to enforce a plan whose queues no kernel could hold.
-func (in *input) checkBuffers(a planner.Allocation) error {
-	if in.link.Spec.Mode != v1alpha1.ModeEnforce {
-		return nil
-	}
-	tooLarge := func(field string, buffer units.Bytes, fix string) error {
-		return &Error{
-			Reason: v1alpha1.ReasonUnsupported, Kind: v1alpha1.KindSharedLink, Name: in.link.Name, Field: field,
-			Detail: fmt.Sprintf("needs a queue of %.4g bytes, and a kernel's holds at most 4G: %s", buffer, fix),
-		}
-	}
-	if a.Unclassified.Buffer > datapath.LargestBuffer {
-		return tooLarge("spec.capacity", a.Unclassified.Buffer, "lower it, or use mode: Plan")
-	}
-	for i, result := range a.Classes {
-		if buffer := a.Queues[result.Queue].Buffer; buffer > datapath.LargestBuffer {
-			return tooLarge(fmt.Sprintf("spec.classes[%d]", i), buffer, "tighten the delay or backlog of "+in.classes[i].Name)
-		}
-	}
-	return nil
-}
-
 // input is a link and its classes, both as written and as the planner takes them.
 type input struct {
 	link    *v1alpha1.SharedLink
@@ -103,7 +31,9 @@ type input struct {
 
 func newInput(link *v1alpha1.SharedLink, classes Classes, mtu int32) (*input, error) {
 	fields := fieldsOf(v1alpha1.KindSharedLink, link.Name)
-	in := &input{link: link, server: fields.server(link.Spec, mtu)}
+	// A copy, since the plan outlives the caller's use of the link.
+	in := &input{link: link.DeepCopy(), server: fields.server(link.Spec, mtu)}
+	in.server.Incumbent = disciplines[link.Status.Discipline]
 	for i, entry := range link.Spec.Classes {
 		path := fmt.Sprintf("spec.classes[%d]", i)
 		class, found := classes[entry.Name]
@@ -118,7 +48,7 @@ func newInput(link *v1alpha1.SharedLink, classes Classes, mtu int32) (*input, er
 			return nil, err
 		}
 		if demand.Traffic != nil {
-			*demand.Traffic = demand.Traffic.Times(int(max(entry.Count, 1)))
+			*demand.Traffic = demand.Traffic.Times(float64(max(entry.Count, 1)))
 		}
 		if entry.Weight != nil {
 			demand.Weight = *entry.Weight
@@ -128,21 +58,50 @@ func newInput(link *v1alpha1.SharedLink, classes Classes, mtu int32) (*input, er
 		}
 		demand.MinRate = fields.rate(path+".minRate", entry.MinRate)
 		demand.Limit = fields.positiveRate(path+".limit", entry.Limit)
-		demand.Isolate = entry.Isolate
+		demand.Smoothing, demand.Isolate = in.link.Spec.Classes[i].Smoothing, entry.Isolate
 		in.classes, in.demands = append(in.classes, class), append(in.demands, demand)
 	}
 	return in, fields.err
 }
 
 var disciplines = map[v1alpha1.Discipline]planner.Discipline{
-	v1alpha1.DisciplineFIFO:     planner.FIFO,
-	v1alpha1.DisciplinePriority: planner.Priority,
-	v1alpha1.DisciplineGPS:      planner.GPS,
+	v1alpha1.DisciplineFIFO:       planner.FIFO,
+	v1alpha1.DisciplinePriority:   planner.Priority,
+	v1alpha1.DisciplineGPS:        planner.GPS,
+	v1alpha1.DisciplineAuto:       planner.Auto,
+	v1alpha1.DisciplineLinear:     planner.Linear,
+	v1alpha1.DisciplinePredictive: planner.Predictive,
+}
+
+func disciplineName(discipline planner.Discipline) v1alpha1.Discipline {
+	for name, known := range disciplines {
+		if known == discipline {
+			return name
+		}
+	}
+	return ""
+}
+
+func (f *fields) pacing(spec v1alpha1.SharedLinkSpec) planner.Pacing {
+	if spec.Discipline == v1alpha1.DisciplinePredictive {
+		given := cmp.Or(spec.Predictive, &v1alpha1.Predictive{})
+		return planner.Pacing{
+			Period:   f.time("spec.predictive.lag", cmp.Or(given.Lag, v1alpha1.DefaultLag)),
+			Surplus:  cmp.Or(given.Surplus, v1alpha1.DefaultSurplus),
+			Overload: float64(cmp.Or(given.Overload, v1alpha1.DefaultOverload)),
+		}
+	}
+	given := cmp.Or(spec.Linear, &v1alpha1.Linear{})
+	return planner.Pacing{
+		Period:   f.time("spec.linear.slot", cmp.Or(given.Slot, v1alpha1.DefaultSlot)),
+		Overload: float64(cmp.Or(given.Overload, v1alpha1.DefaultOverload)),
+	}
 }
 
 func (f *fields) server(spec v1alpha1.SharedLinkSpec, mtu int32) planner.Link {
 	link := planner.Link{
 		Capacity:      f.positiveRate("spec.capacity", spec.Capacity),
+		Pacing:        f.pacing(spec),
 		Frame:         units.Bytes(mtu) + datapath.FrameHeader,
 		LimitBurst:    units.Seconds(datapath.LimitBurst.Seconds()),
 		LimitRounds:   datapath.LimitRounds,
@@ -153,7 +112,7 @@ func (f *fields) server(spec v1alpha1.SharedLinkSpec, mtu int32) planner.Link {
 	}
 	var known bool
 	if link.Discipline, known = disciplines[spec.Discipline]; !known {
-		f.fail("spec.discipline", fmt.Sprintf("%q is not known to this version: use FIFO, Priority or GPS", spec.Discipline))
+		f.fail("spec.discipline", fmt.Sprintf("%q is not known to this version: use FIFO, Priority, GPS, Auto, Linear or Predictive", spec.Discipline))
 	}
 	if spec.DefaultShare != nil {
 		link.DefaultShare = *spec.DefaultShare
@@ -176,6 +135,3 @@ func (f *fields) server(spec v1alpha1.SharedLinkSpec, mtu int32) planner.Link {
 	}
 	return link
 }
-
-// Remark points out what is legal in the input, but may not be what was meant.
-func (p *Plan) Remark() string { return p.remark }

@@ -15,9 +15,18 @@ import (
 // OfflineStatus returns the status of a link where nothing is known of nodes.
 func OfflineStatus(link *v1alpha1.SharedLink, plan *Plan, now metav1.Time) v1alpha1.SharedLinkStatus {
 	status := *plan.status.DeepCopy()
-	conditions := append(readiness(status.Classes, &fleet{}, plan.remark), objectivesMet(status.Classes), modelValid(status.Classes))
-	if link.Spec.Mode != v1alpha1.ModeEnforce {
+	conditions := append(readiness(status.Classes, &fleet{}, plan.Remark()), objectivesMet(status.Classes), modelValid(status.Classes))
+	switch {
+	case link.Spec.Mode != v1alpha1.ModeEnforce:
 		conditions = append(conditions, condition.False(v1alpha1.ConditionProgrammed, v1alpha1.ReasonPlanMode, "The link is only planned. Set mode: Enforce to program nodes."))
+	case !plan.Enforceable():
+		message := fmt.Sprintf("%s can be planned, but agents cannot run it. Use mode: Plan, or another discipline. Nodes keep their last plan, if any.", status.Discipline)
+		met := objectivesMet(status.Classes)
+		if met.Status == metav1.ConditionTrue {
+			met = condition.Unknown(v1alpha1.ConditionObjectivesMet, v1alpha1.ReasonNotProgrammed, message)
+		}
+		conditions = append(condition.Stalled(v1alpha1.ReasonUnsupported, message), met, modelValid(status.Classes),
+			condition.False(v1alpha1.ConditionProgrammed, v1alpha1.ReasonUnsupported, message))
 	}
 	return stamped(link, status, conditions, now)
 }
@@ -40,7 +49,7 @@ func EnforcedStatus(link *v1alpha1.SharedLink, plan *Plan, nodes []Node, now met
 	if unshaped && met.Status == metav1.ConditionTrue {
 		met = condition.Unknown(v1alpha1.ConditionObjectivesMet, v1alpha1.ReasonNotProgrammed, inKernel.Message)
 	}
-	return stamped(link, status, append(readiness(status.Classes, &f, plan.remark), met, modelValid(status.Classes), inKernel), now)
+	return stamped(link, status, append(readiness(status.Classes, &f, plan.Remark()), met, modelValid(status.Classes), inKernel), now)
 }
 
 // FailedStatus returns the status of a link that cannot be planned. It has no
@@ -48,7 +57,11 @@ func EnforcedStatus(link *v1alpha1.SharedLink, plan *Plan, nodes []Node, now met
 func FailedStatus(link *v1alpha1.SharedLink, err error, now metav1.Time) v1alpha1.SharedLinkStatus {
 	reason := reasonOf(err)
 	const unplanned = "The link cannot be planned. Its nodes, if any, keep their last plan."
-	return stamped(link, v1alpha1.SharedLinkStatus{}, append(condition.Stalled(reason, err.Error()),
+	var status v1alpha1.SharedLinkStatus
+	if link.Spec.Discipline == v1alpha1.DisciplineAuto { // so that it resumes with what the nodes still run
+		status.Discipline = link.Status.Discipline
+	}
+	return stamped(link, status, append(condition.Stalled(reason, err.Error()),
 		condition.Unknown(v1alpha1.ConditionObjectivesMet, reason, unplanned),
 		condition.Unknown(v1alpha1.ConditionModelValid, reason, unplanned),
 		condition.Unknown(v1alpha1.ConditionProgrammed, reason, unplanned),
@@ -106,8 +119,8 @@ func objectivesMet(results []v1alpha1.ClassResult) metav1.Condition {
 			return condition.False(kind, reason, message)
 		}
 	}
-	unjudged := slices.DeleteFunc(slices.Clone(results), func(r v1alpha1.ClassResult) bool { return r.Admitted })
-	if message := withReason(unjudged, v1alpha1.ReasonAwaitingMeasurement); message != "" {
+	waiting := slices.DeleteFunc(slices.Clone(results), func(r v1alpha1.ClassResult) bool { return r.Admitted })
+	if message := withReason(waiting, v1alpha1.ReasonAwaitingMeasurement); message != "" {
 		return condition.Unknown(kind, v1alpha1.ReasonAwaitingMeasurement, message)
 	}
 	return condition.True(kind, v1alpha1.ReasonMet, "The plan meets every objective, if the traffic is as declared.")

@@ -27,7 +27,7 @@ func (in *input) nodeLinkSpec(a planner.Allocation) v1alpha1.NodeLinkSpec {
 		spec.Queues = append(spec.Queues, v1alpha1.Queue{Name: v1alpha1.CommonQueue, QueueParameters: queueParameters(q)})
 	}
 	for i, class := range in.classes {
-		index := a.Classes[i].Queue
+		index := a.QueueOf[i]
 		if !a.Queues[index].Common {
 			spec.Queues[index].Name = class.Name
 		}

@@ -1,0 +1,111 @@
+package planner
+
+import (
+	"math"
+
+	"github.com/tailbound/tailbound/internal/queue"
+	"github.com/tailbound/tailbound/internal/search"
+	"github.com/tailbound/tailbound/internal/units"
+)
+
+const (
+	// usualSmoothing is for a class with no objective: it waits about ten slots.
+	usualSmoothing = 0.9
+	// The smoothing that is planned lies between these, or is zero.
+	leastSmoothing, mostSmoothing = 1e-13, 0.999
+)
+
+// pace gives each lane its pacer, and assesses its goals. The lanes do not affect
+// each other for as long as the link has room for all their rates.
+func (l *layout) pace(lanes []*lane) {
+	keepGivenWeights(lanes)
+	for _, ln := range lanes {
+		switch given := l.classes[ln.classes[0]].Smoothing; {
+		case l.link.Discipline == Predictive:
+			l.setPacer(ln, 0)
+		case given != nil:
+			l.setPacer(ln, *given)
+		case len(ln.goals) == 0:
+			l.setPacer(ln, usualSmoothing)
+		default:
+			l.setPacer(ln, l.greatestSmoothing(ln))
+		}
+		l.assessLane(ln)
+	}
+}
+
+func (l *layout) setPacer(ln *lane, smoothing float64) {
+	pacing, late := l.link.Pacing, l.link.Packet > 0
+	if ln.smoothing = smoothing; l.link.Discipline == Predictive {
+		ln.pacer = queue.NewPredictive(ln.traffic, pacing.Period, pacing.Surplus, late)
+	} else {
+		ln.pacer = queue.NewLinear(ln.traffic, pacing.Period, smoothing, late)
+	}
+}
+
+// greatestSmoothing returns the most, to four digits, at which the lane meets its
+// goals. More smoothing needs less capacity. If none will do it returns zero, which
+// misses by least.
+func (l *layout) greatestSmoothing(ln *lane) float64 {
+	// The search is over the inverse of the mean delay in slots, α/(1−α).
+	smoothing := func(haste float64) float64 { return units.RoundDown(1 / (1 + haste)) }
+	return smoothing(search.Least(func(haste float64) float64 {
+		l.setPacer(ln, smoothing(haste))
+		return l.assessLane(ln)
+	}, search.Range{Min: 1/mostSmoothing - 1, Guess: 0.5, Max: 1 / leastSmoothing, Tolerance: 1e-4}))
+}
+
+// pacedLoad returns the total rate of the paced lanes.
+func (l *layout) pacedLoad() queue.Load {
+	var total queue.Load
+	for _, ln := range l.lanes {
+		if ln.pacer != nil {
+			total = total.Plus(ln.pacer.Output())
+		}
+	}
+	return total
+}
+
+// beyondLimits returns the rate that the other paced lanes cannot take from this one.
+func (l *layout) beyondLimits(ln *lane) units.Rate {
+	left := l.shared(l.capacity)
+	for _, other := range l.lanes {
+		if other != ln && other.pacer != nil {
+			if other.limit == 0 {
+				return 0
+			}
+			left -= other.limit
+		}
+	}
+	return max(0, left)
+}
+
+// overload returns the chance that a paced lane cannot have its rate: because all
+// the rates are more than the link, or its own is more than its limit. It also
+// returns how far the mean is from fitting, which is zero if it does.
+func (l *layout) overload(ln *lane, flooding bool) (worst queue.Estimate, deficit float64) {
+	worst.Exponent = queue.MaxExponent
+	fit := func(load queue.Load, within units.Rate) {
+		if load == (queue.Load{}) {
+			return
+		}
+		worst.Exponent = min(worst.Exponent, load.Over(within).Exponent)
+		if load.Mean > within {
+			deficit = max(deficit, float64(1-within/load.Mean))
+		}
+	}
+	if flooding {
+		fit(ln.pacer.Output(), l.beyondLimits(ln))
+	} else {
+		fit(l.pacedLoad(), l.shared(l.capacity))
+	}
+	if ln.limit > 0 {
+		fit(ln.pacer.Output(), ln.limit)
+	}
+	return worst, deficit
+}
+
+func (l *layout) overloadScore(ln *lane, flooding bool) score {
+	overload, deficit := l.overload(ln, flooding)
+	return max(math.Log(overload.Exponent/-math.Log(l.link.Pacing.Overload)), hopelessScore) - deficit
+}
