@@ -9,6 +9,7 @@ import (
 
 // The output formats.
 const (
+	formatText  = "text"
 	formatTable = "table"
 	formatWide  = "wide"
 	formatJSON  = "json"
@@ -26,6 +27,13 @@ func encode[Document any](out io.Writer, document Document, as string) error {
 		_, err = out.Write(text)
 	}
 	if err != nil {
+		return failure{err}
+	}
+	return nil
+}
+
+func printText(out io.Writer, text string) error {
+	if _, err := io.WriteString(out, text); err != nil {
 		return failure{err}
 	}
 	return nil

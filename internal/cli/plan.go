@@ -12,86 +12,38 @@ import (
 	"k8s.io/apimachinery/pkg/runtime"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
-	"github.com/tailbound/tailbound/internal/manifest"
-	"github.com/tailbound/tailbound/internal/resolve"
 )
 
 func newPlanCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "plan -f FILE|DIR|-",
 		Short: "Print the status that the operator would write, with no cluster",
-		Long: `Plan reads TrafficClasses and SharedLinks, checks them as the API server would,
-and plans them with the operator's code. It skips other kinds of object.
+		Long: `Plan reads TrafficClasses, SharedLinks and TrafficPaths, checks them as the API
+server would, and plans them with the operator's code. It skips other kinds.
 
 It exits with 0 if every objective is met, 1 if one is not, and 2 on bad input.`,
 		Example: `  tailbound plan -f config/samples
   kubectl get tailbound -o yaml | tailbound plan -f - -o wide`,
 	}
-	paths := cmd.Flags().StringArrayP("filename", "f", nil, "a file, a directory, or - for standard input; may be repeated")
+	files := addFilenameFlag(cmd)
 	output := addFormatFlag(cmd, formatTable, formatWide, formatJSON, formatYAML)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if len(*paths) == 0 || len(args) > 0 {
+		if len(*files) == 0 || len(args) > 0 {
 			return errors.New("name each file or directory with -f, as in: tailbound plan -f link.yaml -f classes/")
 		}
-		set, err := manifest.Load(*paths, cmd.InOrStdin())
+		w, err := loadWorkload(*files, cmd.InOrStdin())
 		if err != nil {
 			return err
 		}
-		if len(set.Classes)+len(set.Links) == 0 {
-			return fmt.Errorf("%s: has no TrafficClass or SharedLink: each needs a kind, and apiVersion: %s", strings.Join(*paths, ", "), v1alpha1.GroupVersion)
-		}
-		if err := fillInStatus(set, cmd.ErrOrStderr()); err != nil {
+		if err := w.planAll(cmd.ErrOrStderr()); err != nil {
 			return err
 		}
-		if err := printPlan(cmd.OutOrStdout(), set, output.chosen); err != nil {
+		if err := printPlan(cmd.OutOrStdout(), w, output.chosen); err != nil {
 			return err
 		}
-		return verdict(set)
+		return verdict(w)
 	}
 	return cmd
-}
-
-// fillInStatus does to the set what the manager would do to a cluster.
-func fillInStatus(set *manifest.Set, remarks io.Writer) error {
-	// A fixed time makes equal input give equal output.
-	epoch := metav1.Unix(0, 0)
-
-	classes := resolve.Classes{}
-	for _, class := range set.Classes {
-		class.Generation = max(class.Generation, 1)
-		classes[class.Name] = class
-	}
-	var faults []error
-	note := func(err error) {
-		if fault, ok := errors.AsType[*resolve.Error](err); ok {
-			err = fmt.Errorf("%s: %w", set.File(fault.Kind, fault.Name), err)
-		}
-		faults = append(faults, err)
-	}
-	for _, class := range set.Classes {
-		note(resolve.CheckClass(class))
-	}
-	if err := errors.Join(faults...); err != nil {
-		return err
-	}
-	for _, link := range set.Links {
-		link.Generation = max(link.Generation, 1)
-		plan, err := resolve.PlanLink(link, classes, resolve.DefaultMTU)
-		if err != nil {
-			note(err)
-			continue
-		}
-		link.Status = resolve.OfflineStatus(link, plan, epoch)
-		if plan.Remark() != "" {
-			fmt.Fprintf(remarks, "tailbound: SharedLink/%s: %s\n", link.Name, plan.Remark())
-		}
-	}
-	for _, class := range set.Classes {
-		if class.Status = resolve.ClassStatus(class, set.Links, epoch); len(class.Status.Links) == 0 {
-			fmt.Fprintf(remarks, "tailbound: TrafficClass/%s: is valid, but no SharedLink lists it, so it is not planned\n", class.Name)
-		}
-	}
-	return errors.Join(faults...)
 }
 
 // list is a Kubernetes List.
@@ -101,29 +53,44 @@ type list struct {
 	Items []runtime.Object `json:"items"`
 }
 
-func printPlan(out io.Writer, set *manifest.Set, as string) error {
+func printPlan(out io.Writer, w *workload, as string) error {
 	if as == formatTable || as == formatWide {
-		return printPlanTables(out, set, as == formatWide)
+		return printText(out, planTables(w, as == formatWide))
 	}
 	all := list{TypeMeta: metav1.TypeMeta{APIVersion: "v1", Kind: "List"}}
-	for _, class := range set.Classes {
+	for _, class := range w.Classes {
 		all.Items = append(all.Items, class)
 	}
-	for _, link := range set.Links {
+	for _, link := range w.Links {
 		all.Items = append(all.Items, link)
+	}
+	for _, path := range w.Paths {
+		all.Items = append(all.Items, path)
 	}
 	return encode(out, all, as)
 }
 
-func verdict(set *manifest.Set) error {
+func verdict(w *workload) error {
 	var unmet []string
-	for _, link := range set.Links {
+	var faults []error
+	for _, link := range w.Links {
 		if meta.IsStatusConditionFalse(link.Status.Conditions, v1alpha1.ConditionObjectivesMet) {
 			unmet = append(unmet, link.Name)
 		}
+		if stalled := meta.FindStatusCondition(link.Status.Conditions, v1alpha1.ConditionStalled); stalled != nil && stalled.Reason == v1alpha1.ReasonUnsupported {
+			faults = append(faults, fmt.Errorf("SharedLink/%s: %s: %s", link.Name, stalled.Reason, stalled.Message))
+		}
+	}
+	for _, path := range w.Paths {
+		if meta.IsStatusConditionFalse(path.Status.Conditions, v1alpha1.ConditionObjectivesMet) {
+			unmet = append(unmet, "the path "+path.Name)
+		}
 	}
 	if len(unmet) > 0 {
-		return failure{fmt.Errorf("objectives are not met on %s", strings.Join(unmet, ", "))}
+		faults = append(faults, fmt.Errorf("objectives are not met on %s", strings.Join(unmet, ", ")))
+	}
+	if len(faults) > 0 {
+		return failure{errors.Join(faults...)}
 	}
 	return nil
 }

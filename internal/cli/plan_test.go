@@ -113,7 +113,7 @@ func TestBadManifestsNameTheFileTheObjectTheFieldAndTheFix(t *testing.T) {
 		class("a", "objective: {delay: 1ms}"):                                    "spec.objective.probability: Required value: probability is the share of bytes",
 		class("a", "elastic: true, elastic: false"):                              `TrafficClass/a: line 2: key "elastic" already set`,
 		api + api: "TrafficClass/api: metadata.name: is already used in",
-		strings.Replace(api, "TrafficClass", "TraficClass", 1):          `kind: "TraficClass" is not known: write TrafficClass or SharedLink`,
+		strings.Replace(api, "TrafficClass", "TraficClass", 1):          `kind: "TraficClass" is not known: write TrafficClass, SharedLink or TrafficPath`,
 		strings.Replace(api, "v1alpha1", "v1", 1):                       "write tailbound.dev/v1alpha1",
 		strings.Replace(api, "tailbound.dev", "tailbound.io", 1):        "write tailbound.dev/v1alpha1",
 		strings.Replace(api, "apiVersion", "apiversion", 1):             "write tailbound.dev/v1alpha1",

@@ -1,0 +1,85 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tailbound/tailbound/internal/explain"
+	"github.com/tailbound/tailbound/internal/resolve"
+)
+
+func newExplainCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "explain LINK CLASS",
+		Short: "Say why a class's figures on a link are what they are, and what would help",
+		Long: `Explain plans one SharedLink, and gives for one of its classes the chance of each
+delay or backlog, the most probable way to miss the objective, and how much more
+capacity, less traffic or looser an objective would meet it.
+
+It reads the files named with -f, and without any, the cluster.`,
+		Example: `  tailbound explain workers api
+  tailbound explain wan video -f config/samples/wan.yaml -o json`,
+	}
+	files, cluster := addFilenameFlag(cmd), addClusterFlags(cmd)
+	output := addFormatFlag(cmd, formatText, formatJSON)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) != 2 {
+			return errors.New("name a link and one of its classes, as in: tailbound explain workers api -f config/samples")
+		}
+		var plan *resolve.Plan
+		var err error
+		if len(*files) > 0 {
+			plan, err = planFromFiles(*files, cmd.InOrStdin(), args[0])
+		} else {
+			plan, err = cluster.plan(cmd.Context(), args[0], cmd.ErrOrStderr())
+		}
+		if err != nil {
+			return err
+		}
+		class := plan.Index(args[1])
+		if class < 0 {
+			var names []string
+			for _, entry := range plan.Link().Spec.Classes {
+				names = append(names, entry.Name)
+			}
+			return fmt.Errorf("SharedLink/%s: has no class %q: %s", args[0], args[1], choices(names))
+		}
+		report := explain.Explain(plan, class)
+		if output.chosen == formatJSON {
+			return encode(cmd.OutOrStdout(), report, formatJSON)
+		}
+		return printText(cmd.OutOrStdout(), report.Text())
+	}
+	return cmd
+}
+
+func planFromFiles(files []string, stdin io.Reader, name string) (*resolve.Plan, error) {
+	w, err := loadWorkload(files, stdin)
+	if err != nil {
+		return nil, err
+	}
+	var names []string
+	for _, link := range w.Links {
+		if link.Name == name {
+			return w.planLink(link)
+		}
+		names = append(names, link.Name)
+	}
+	return nil, fmt.Errorf("%s: has no SharedLink %q: %s", strings.Join(files, ", "), name, choices(names))
+}
+
+// choices says what could have been named.
+func choices(names []string) string {
+	const most = 10
+	switch {
+	case len(names) == 0:
+		return "there are none"
+	case len(names) > most:
+		return fmt.Sprintf("name one of the %d, such as %s", len(names), strings.Join(names[:most], ", "))
+	}
+	return "name one of " + strings.Join(names, ", ")
+}

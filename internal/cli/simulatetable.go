@@ -1,0 +1,84 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/tailbound/tailbound/internal/crosscheck"
+	"github.com/tailbound/tailbound/internal/page"
+)
+
+var verdictWords = map[crosscheck.Verdict]string{
+	crosscheck.Safe:     "safe",
+	crosscheck.Close:    "close",
+	crosscheck.Unsafe:   "UNSAFE",
+	crosscheck.TooShort: "too short",
+}
+
+var checkColumns = []column[crosscheck.Check]{
+	{"CLASS", false, func(c crosscheck.Check) string {
+		if c.Hop != "" {
+			return c.Class + " at " + c.Hop
+		}
+		return c.Class
+	}},
+	{"OVER", false, func(c crosscheck.Check) string { return levelOf(c) }},
+	{"WHICH IS", false, func(c crosscheck.Check) string { return string(c.Level) }},
+	{"ESTIMATE", false, func(c crosscheck.Check) string { return fmt.Sprintf("%.2g", c.Estimate) }},
+	{"SAMPLED", true, func(c crosscheck.Check) string {
+		if c.SampledEstimate == nil {
+			return ""
+		}
+		return fmt.Sprintf("%.2g", *c.SampledEstimate)
+	}},
+	{"SIMULATED", false, func(c crosscheck.Check) string { return fmt.Sprintf("%.2g", c.Simulated) }},
+	{"95% INTERVAL", false, func(c crosscheck.Check) string { return fmt.Sprintf("%.2g to %.2g", c.Low, c.High) }},
+	{"VERDICT", false, func(c crosscheck.Check) string { return verdictWords[c.Verdict] }},
+}
+
+func levelOf(c crosscheck.Check) string {
+	if c.Delay != nil {
+		return c.Delay.Text()
+	}
+	return c.Backlog.Text()
+}
+
+func simulationTables(simulations []crosscheck.Simulation) string {
+	var p page.Page
+	for _, s := range simulations {
+		title, what := s.Kind+" "+s.Name, fmt.Sprintf("%s in %d independent runs", s.Duration.Text(), s.Stretches)
+		if s.Scenario != "" {
+			title += ", " + s.Scenario
+		}
+		if s.Replay {
+			what = "a replay of " + s.Duration.Text()
+		}
+		p.Line(fmt.Sprintf("%s: %s, in steps of %s", title, what, s.Step.Text()))
+		p.Table(cells(checkColumns, s.Checks, slices.ContainsFunc(s.Checks, func(c crosscheck.Check) bool { return c.SampledEstimate != nil })))
+		for _, note := range slices.Concat(findings(s), s.Notes) {
+			p.Paragraph(note)
+		}
+	}
+	return p.String()
+}
+
+// findings says in words what a reader must not overlook.
+func findings(s crosscheck.Simulation) (notes []string) {
+	for _, c := range s.Checks {
+		what := fmt.Sprintf("%s over %s", cmp.Or(c.Hop, c.Class), levelOf(c))
+		if c.Level == crosscheck.Objective && (c.Low > c.Allowed || s.Replay && c.Simulated > c.Allowed) {
+			notes = append(notes, fmt.Sprintf("%s: the objective was missed. It allows %g.", what, c.Allowed))
+		} else if c.Verdict == crosscheck.Unsafe {
+			notes = append(notes, fmt.Sprintf("%s: %.2g times as many bytes missed as were estimated.", what, c.Simulated/c.Estimate))
+		}
+	}
+	if slices.ContainsFunc(s.Checks, func(c crosscheck.Check) bool { return c.Verdict == crosscheck.TooShort }) {
+		remedy := "A longer --duration helps, unless the estimate is far below one in a million."
+		if s.Replay {
+			remedy = "The share is exact for this trace, but says little about the next: record for longer."
+		}
+		notes = append(notes, `Where it says "too short", the run was too short to tell: it had too few separate misses. `+remedy)
+	}
+	return notes
+}

@@ -1,0 +1,100 @@
+package crosscheck
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/planner"
+	"github.com/tailbound/tailbound/internal/queue"
+	"github.com/tailbound/tailbound/internal/resolve"
+	"github.com/tailbound/tailbound/internal/simulate"
+	"github.com/tailbound/tailbound/internal/traffic"
+)
+
+// linkTrials returns a trial of the link as programmed. A class whose figures are for
+// some other network, because it is refused or isolated, gets a trial of that one.
+func linkTrials(plan *resolve.Plan, traces map[string]*traffic.Record) (trials []*trial) {
+	var programmed *trial
+	var programmedSources []int
+	figures := plan.Figures()
+	for i, result := range plan.Allocation().Classes {
+		if result.Delay == nil && result.Backlog == nil {
+			continue
+		}
+		name, seat := figures.Classes[i].Name, plan.Seat(i)
+		class := seat.Classes[i]
+		t := &trial{Kind: v1alpha1.KindSharedLink, Name: plan.Link().Name, traces: traces}
+		if class.Isolate && len(seat.Classes) > 1 {
+			t.Scenario = fmt.Sprintf("with all but %s flooding", name)
+		} else if result.Trial != nil {
+			t.Scenario = fmt.Sprintf("as if %s were admitted", name)
+		}
+		sources := programmedSources
+		if t.Scenario != "" || programmed == nil {
+			sources, trials = t.addLink(plan, seat, "", class.Isolate), append(trials, t)
+		}
+		if t.Scenario == "" && programmed == nil {
+			programmed, programmedSources = t, sources
+		} else if t.Scenario == "" {
+			t = programmed
+		}
+
+		c := claim{Check: Check{Class: name}, service: seat.Service(), source: sources[i], flooded: !serves(seat)}
+		if doubt := figures.Classes[i].Doubt; doubt != nil {
+			c.Doubt = doubt.Reason
+		}
+		if q, ok := c.service.Server.(*queue.Queue); ok && len(q.Neighbours) == 0 && q.Stable() {
+			c.alone = q
+		}
+		t.addClaims(c, class.Objective, result.Delay, result.Backlog)
+	}
+	return trials
+}
+
+// pathTrial sends the class through the hops, with other traffic new at each. Where
+// the counts differ, each copy passes the hops that carry that many. Those that pass
+// them all are measured.
+func pathTrial(path Path, traces map[string]*traffic.Record) *trial {
+	hops, links, result := path.Plan.Hops, path.Plan.Links, path.Plan.Result
+	name := links[0].Class(hops[0].Seat.Class).Name
+	t := &trial{Kind: v1alpha1.KindTrafficPath, Name: path.Name, traces: traces}
+	counts := []int{0}
+	flooded := false
+	for i, hop := range hops {
+		t.addLink(links[i], hop.Seat, name, hop.Seat.Classes[hop.Seat.Class].Isolate)
+		counts, flooded = append(counts, hop.Count), flooded || !serves(hop.Seat)
+	}
+	slices.Sort(counts)
+	counts = slices.Compact(counts)
+
+	first, measured := hops[0], len(t.Sources)
+	for level, count := range counts[1:] {
+		var route []simulate.Stop
+		for i, hop := range hops {
+			if hop.Count >= count {
+				route = append(route, simulate.Stop{Link: i, Queue: hop.Seat.Schedule.QueueOf[hop.Seat.Class]})
+			}
+		}
+		copies := count - counts[level]
+		model := first.Seat.Classes[first.Seat.Class].Traffic.Times(float64(copies) / float64(first.Count))
+		t.addSource(links[0], first.Seat.Class, &model, copies, route...)
+	}
+
+	c := claim{Check: Check{Class: name}, source: measured, stop: simulate.EndToEnd, flooded: flooded}
+	if doubt := path.Plan.Doubt(); doubt != nil {
+		c.Doubt = doubt.Reason
+	}
+	services := planner.ServicesAlong(hops)
+	c.service = services[result.Bottleneck]
+	c.service.Latency = 0
+	for i, hop := range hops {
+		c.service.Latency += hop.Latency + services[i].Latency
+	}
+	t.addClaims(c, path.Plan.Objective, result.Delay, nil)
+	for i, hop := range result.Hops {
+		c.Hop, c.stop, c.service, c.flooded = links[i].Link().Name, i, services[i], !serves(hops[i].Seat)
+		t.addClaims(c, path.Plan.Objective, nil, hop.Backlog)
+	}
+	return t
+}
