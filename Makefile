@@ -3,7 +3,7 @@ export CGO_ENABLED := 0
 
 CONTROL_PLANE := bin/etcd bin/kube-apiserver bin/kubectl
 
-.PHONY: build tools demo test measure bench lint generate check-generated clean FORCE
+.PHONY: build tools demo test validate measure bench lint generate check-generated clean FORCE
 
 ## build: the tailbound binary, as bin/tailbound
 build:
@@ -20,6 +20,10 @@ demo: build tools
 ## test: all tests; one package at a time, since those on the kernel measure time
 test: tools
 	go test -p 1 -timeout 30m ./...
+
+## validate: the estimates beside simulations of random links; SEED=N tries others
+validate:
+	go run ./internal/validate -seed "$${SEED:-1}"
 
 ## measure: the kernel's figures in docs/performance.md
 measure: tools

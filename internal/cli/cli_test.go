@@ -40,25 +40,36 @@ func planLink(t *testing.T, stdin string, path string) v1alpha1.SharedLinkStatus
 	return decode[v1alpha1.SharedLink](t, items[len(items)-1]).Status
 }
 
-func class(name, spec string) string {
-	return "---\n{apiVersion: tailbound.dev/v1alpha1, kind: TrafficClass, metadata: {name: " + name + "}, spec: {" + spec + "}}\n"
-}
+func class(name, spec string) string { return object(v1alpha1.KindTrafficClass, name, spec) }
 
-func link(spec string) string {
-	return "---\n{apiVersion: tailbound.dev/v1alpha1, kind: SharedLink, metadata: {name: link}, spec: {" + spec + "}}\n"
+func link(spec string) string { return object(v1alpha1.KindSharedLink, "link", spec) }
+
+func object(kind, name, spec string) string {
+	return "---\n{apiVersion: tailbound.dev/v1alpha1, kind: " + kind + ", metadata: {name: " + name + "}, spec: {" + spec + "}}\n"
 }
 
 func TestBadCommandLines(t *testing.T) {
+	const wan = "../../config/samples/wan.yaml"
 	for line, want := range map[string]string{
-		"plan":                          "name each file or directory with -f",
-		"plan -f a.yaml b.yaml":         "name each file or directory with -f",
-		"plan -f nowhere.yaml":          "nowhere.yaml: no such file",
-		"plan -f - -o xml":              "use one of table, wide, json, yaml",
-		"fit":                           "name one trace",
-		"fit nowhere.csv":               "nowhere.csv: no such file",
-		"fit - --probability 0.999":     "write 0.001",
-		"fit - --probability NaN":       "from 1e-12 to 0.5",
-		"fit - --name Web_API":          "cannot name an object",
+		"plan":                                       "name each file or directory with -f",
+		"plan -f a.yaml b.yaml":                      "name each file or directory with -f",
+		"plan -f nowhere.yaml":                       "nowhere.yaml: no such file",
+		"plan -f - -o xml":                           "use one of table, wide, json, yaml",
+		"fit":                                        "name one trace",
+		"fit nowhere.csv":                            "nowhere.csv: no such file",
+		"fit - --probability 0.999":                  "write 0.001",
+		"fit - --probability NaN":                    "from 1e-12 to 0.5",
+		"fit - --name Web_API":                       "cannot name an object",
+		"explain link":                               "name a link and one of its classes",
+		"explain a b --kubeconfig /nowhere":          "/nowhere",
+		"explain a b -f " + wan:                      `has no SharedLink "a": name one of wan`,
+		"explain wan b -f " + wan:                    `has no class "b": name one of calls, video, web`,
+		"simulate":                                   "name each file or directory with -f",
+		"simulate -f - --step -1s":                   "cannot be negative",
+		"simulate --step 1ns -f " + wan:              "too short for a run",
+		"simulate --trace a.csv -f " + wan:           "is not CLASS=FILE",
+		"simulate --trace a=a.csv -f " + wan:         `there is no TrafficClass "a": name one of calls, video, web`,
+		"simulate --trace web=nowhere.csv -f " + wan: "nowhere.csv: no such file",
 		"agent":                         "--node-name is missing",
 		"manager --kubeconfig /nowhere": "/nowhere",
 		"plna":                          "plan",

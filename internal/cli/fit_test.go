@@ -3,7 +3,6 @@ package cli
 import (
 	"encoding/json"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -12,7 +11,6 @@ import (
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/lab/labtest"
 	"github.com/tailbound/tailbound/internal/resolve"
-	"github.com/tailbound/tailbound/internal/trace"
 	"github.com/tailbound/tailbound/internal/traffic"
 	"github.com/tailbound/tailbound/internal/units"
 )
@@ -78,13 +76,20 @@ func leastRate(record traffic.Record, delay units.Seconds, probability float64) 
 	return high
 }
 
+// fitted returns the class a, with a trace's model and the objective.
+func fitted(t *testing.T, path string, objective v1alpha1.Objective) string {
+	t.Helper()
+	class := decode[v1alpha1.TrafficClass](t, []byte(run(t, "", "fit", path, "--name", "a", "--probability", fmt.Sprint(objective.Probability), "-o", "json").out))
+	class.Spec.Objective = &objective
+	text, err := json.Marshal(class)
+	labtest.Must(t, err)
+	return string(text) + "\n"
+}
+
 func requiredFor(t *testing.T, path string, delay units.Seconds, probability float64) units.Rate {
 	t.Helper()
-	fitted := decode[v1alpha1.TrafficClass](t, []byte(run(t, "", "fit", path, "--name", "a", "--probability", fmt.Sprint(probability), "-o", "json").out))
-	fitted.Spec.Objective = &v1alpha1.Objective{Delay: resolve.Duration(delay), Probability: v1alpha1.Probability(probability)}
-	text, err := json.Marshal(fitted)
-	labtest.Must(t, err)
-	bits, err := planLink(t, string(text)+"\n"+link(ideal+"capacity: 1G, discipline: FIFO, classes: [{name: a}]"), "-").RequiredCapacity.BitsPerSecond()
+	class := fitted(t, path, v1alpha1.Objective{Delay: resolve.Duration(delay), Probability: v1alpha1.Probability(probability)})
+	bits, err := planLink(t, class+link(ideal+"capacity: 1G, discipline: FIFO, classes: [{name: a}]"), "-").RequiredCapacity.BitsPerSecond()
 	labtest.Must(t, err)
 	return units.BitsPerSecond(bits)
 }
@@ -92,9 +97,7 @@ func requiredFor(t *testing.T, path string, delay units.Seconds, probability flo
 func TestRequiredCapacityHoldsOnRealTraces(t *testing.T) {
 	var ratios []float64
 	for _, path := range labtest.Traces(t) {
-		text, err := os.ReadFile(path)
-		labtest.Must(t, err)
-		record, err := trace.ReadCSV(strings.NewReader(string(text)))
+		record, err := readTrace(path, nil)
 		labtest.Must(t, err)
 		for _, bins := range []units.Seconds{2, 10} {
 			for _, probability := range []float64{1e-2, 1e-3} {

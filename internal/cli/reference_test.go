@@ -29,27 +29,35 @@ func TestReferenceCases(t *testing.T) {
 		t.Fatalf("read %d rows: %v", len(rows), err)
 	}
 
+	outputs := map[string]json.RawMessage{}
 	for _, row := range rows[1:] {
-		name, field, want, tolerance := row[0], strings.TrimPrefix(row[2], "SharedLink/link.status."), row[3], number(t, row[4])
-		status, err := json.Marshal(planLink(t, "", "testdata/cases/"+name+".yaml"))
-		if err != nil {
-			t.Fatal(err)
+		name, field, want, tolerance := row[0], row[2], row[3], number(t, row[4])
+		command := row[1] + " -o json -f testdata/cases/" + name + ".yaml"
+		if outputs[command] == nil {
+			outputs[command] = json.RawMessage(run(t, "", strings.Fields(command)...).out)
 		}
-		got := lookUp(t, status, field)
+		got := lookUp(t, outputs[command], field)
 		if got != want && (tolerance == 0 || !scalar.EqualWithinRel(number(t, got), number(t, want), tolerance)) {
 			t.Errorf("%s: %s is %s, want %s", name, field, got, want)
 		}
 	}
 }
 
-// lookUp follows a path such as classes[a].delay.exponent.
+// lookUp follows a path such as SharedLink/link.status.classes[a].delay.exponent.
 func lookUp(t *testing.T, value json.RawMessage, path string) string {
 	t.Helper()
 	for step := range strings.SplitSeq(path, ".") {
-		key, name, named := strings.Cut(strings.TrimSuffix(step, "]"), "[")
-		if value = decode[map[string]json.RawMessage](t, value)[key]; named {
+		key, name, _ := strings.Cut(strings.TrimSuffix(step, "]"), "[")
+		nameOf := func(item json.RawMessage) string { return lookUp(t, item, "name") + lookUp(t, item, "link") }
+		if strings.Contains(step, "/") {
+			key, name = "items", step
+			nameOf = func(item json.RawMessage) string {
+				return lookUp(t, item, "kind") + "/" + lookUp(t, item, "metadata.name")
+			}
+		}
+		if value = decode[map[string]json.RawMessage](t, value)[key]; name != "" {
 			items := decode[[]json.RawMessage](t, value)
-			value = items[slices.IndexFunc(items, func(item json.RawMessage) bool { return lookUp(t, item, "name") == name })]
+			value = items[slices.IndexFunc(items, func(item json.RawMessage) bool { return nameOf(item) == name })]
 		}
 	}
 	return strings.Trim(string(value), `"`)

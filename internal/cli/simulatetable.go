@@ -69,8 +69,10 @@ func findings(s crosscheck.Simulation) (notes []string) {
 		what := fmt.Sprintf("%s over %s", cmp.Or(c.Hop, c.Class), levelOf(c))
 		if c.Level == crosscheck.Objective && (c.Low > c.Allowed || s.Replay && c.Simulated > c.Allowed) {
 			notes = append(notes, fmt.Sprintf("%s: the objective was missed. It allows %g.", what, c.Allowed))
+		} else if c.Verdict == crosscheck.Unsafe && c.Estimate > 0 {
+			notes = append(notes, fmt.Sprintf("%s: %.3g times as many bytes missed as were estimated. The share of time was %.2g.", what, c.Simulated/c.Estimate, c.TimeShare))
 		} else if c.Verdict == crosscheck.Unsafe {
-			notes = append(notes, fmt.Sprintf("%s: %.2g times as many bytes missed as were estimated.", what, c.Simulated/c.Estimate))
+			notes = append(notes, what+": some bytes missed, though none should. Under Linear or Predictive, that comes of the link's overload.")
 		}
 	}
 	if slices.ContainsFunc(s.Checks, func(c crosscheck.Check) bool { return c.Verdict == crosscheck.TooShort }) {

@@ -124,10 +124,12 @@ func Run(ctx context.Context, links []*resolve.Plan, paths []Path, options Optio
 	return simulations, nil
 }
 
-func verdictOn(estimate float64, share simulate.Share) Verdict {
+func verdictOn(estimate float64, share simulate.Share, steps float64) Verdict {
 	switch {
 	case share.High <= estimate:
 		return Safe
+	case share.Bytes > 0 && estimate*steps < (1-simulate.Confidence)/2: // not even one step should have missed
+		return Unsafe
 	case share.Missed < simulate.LeastMissed || share.Bytes == 0:
 		return TooShort
 	case share.Low > estimate:

@@ -145,7 +145,7 @@ func (t *trial) conclude(outcome simulate.Outcome) Simulation {
 			share = outcome.Shares[t.probeOf[i]]
 		}
 		c.Simulated, c.TimeShare, c.Low, c.High, c.Missed = share.Bytes, share.Time, share.Low, share.High, share.Missed
-		if c.Verdict = verdictOn(c.Estimate, share); t.alone[i] != nil && !s.Replay {
+		if c.Verdict = verdictOn(c.Estimate, share, float64(outcome.Duration/outcome.Step)); t.alone[i] != nil && !s.Replay {
 			c.SampledEstimate = new(c.Estimate * t.alone[i].SampledFactor(outcome.Step))
 		}
 	}
@@ -159,6 +159,19 @@ func (t *trial) notes(outcome simulate.Outcome) (notes []string) {
 	for i, mismatch := range outcome.Mismatches {
 		if mismatch > worthNoting && slices.Index(t.classes, t.classes[i]) == i {
 			notes = append(notes, fmt.Sprintf("%s has no exact sample paths, so the closest process was sampled. Its deviation is off by up to %.1f%%.", t.classes[i], 100*mismatch))
+		}
+	}
+	for _, probe := range t.Probes {
+		source := t.Sources[probe.Source]
+		if source.Trace != nil || probe.Timescale == 0 || source.Model.StdDev(probe.Timescale) <= source.Model.Mean().For(probe.Timescale) {
+			continue
+		}
+		note := t.classes[probe.Source] + " varies by more than its mean, so its Gaussian model is often negative, and a share of its bytes means little."
+		if source.Model.Mean() == 0 {
+			note = t.classes[probe.Source] + " has a mean of zero, so its shares are of time."
+		}
+		if !slices.Contains(notes, note) {
+			notes = append(notes, note)
 		}
 	}
 	for _, name := range t.calibrated {

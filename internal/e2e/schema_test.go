@@ -2,22 +2,17 @@ package e2e
 
 import (
 	"bytes"
-	"encoding/json"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/google/go-cmp/cmp"
-	"github.com/google/go-cmp/cmp/cmpopts"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/cli"
-	"github.com/tailbound/tailbound/internal/lab/labtest"
 )
 
-func plan(t *testing.T, manifests string) (code int, out, remarks string) {
+func plan(t testing.TB, manifests string) (code int, out, remarks string) {
 	var stdout, stderr bytes.Buffer
 	code = cli.Run(t.Context(), []string{"plan", "-f", "-", "-o", "json"}, cli.Streams{In: strings.NewReader(manifests), Out: &stdout, Err: &stderr})
 	return code, stdout.String(), stderr.String()
@@ -54,6 +49,10 @@ func TestTheServerAndPlanValidateAlike(t *testing.T) {
 		{match("namespaceSelector: {matchLabels: {$}}"), "matchLabels", "", []string{"example.com/a: b", `a: ""`}, []string{"example..com/a: b", `"a b": c`, `a: "b c"`, "a: true"}},
 		{match("namespaceSelector: {matchExpressions: [{key: a, $}]}"), "matchExpressions[0]", "In and NotIn need values",
 			[]string{"operator: Exists", "operator: In, values: [b]"}, []string{"operator: In", "operator: Exists, values: [b]"}},
+		{link("a", "capacity: 1G, discipline: $"), "spec.discipline", "", []string{"Auto", "Linear", "Predictive"}, []string{"linear"}},
+		{link("a", "capacity: 1G, discipline: Linear, linear: {overload: $}"), "spec.linear.overload", "write 0.0001", []string{"1e-12", "0.5"}, []string{"0", "0.9999"}},
+		{link("a", "capacity: 1G, discipline: Linear, linear: {slot: $}"), "spec.linear.slot", "above zero", []string{"1ms"}, []string{"0s"}},
+		{link("a", "capacity: 1G, discipline: Predictive, predictive: {surplus: $}"), "spec.predictive.surplus", "write 0.1", []string{"1", "0.001"}, []string{"0", "-0.1"}},
 		{part("$"), "spec.traffic[0]", "exactly one", []string{"periodic: {period: 1s, size: 0}"},
 			[]string{"", "periodic: {period: 1s, size: 0}, onOff: {peak: 1, meanOn: 1s, meanOff: 1s}"}},
 		{part("fractional: {mean: 0, stdDev: 0, interval: 1s, hurst: $}"), "fractional.hurst", "", []string{"0.99"}, []string{"1", "0", `"0.8"`}},
@@ -94,24 +93,7 @@ func TestPlanPrintsTheStatusThatTheManagerWrites(t *testing.T) {
 		link("tiny", "capacity: 1k, classes: [{name: a}, {name: e, count: 1000000000}]") +
 		link("huge", "capacity: 999999999999999T, packetSize: 0, classes: [{name: a}, {name: e}]")
 	c.apply(manifests)
-
-	_, out, remarks := plan(t, manifests)
-	var printed struct{ Items []json.RawMessage }
-	if err := json.Unmarshal([]byte(out), &printed); err != nil || len(printed.Items) != 8 {
-		t.Fatalf("plan printed %d objects: %v: %s", len(printed.Items), err, remarks)
-	}
-	timeless := cmpopts.IgnoreFields(metav1.Condition{}, "LastTransitionTime")
-	for _, item := range printed.Items {
-		var class v1alpha1.TrafficClass
-		var link v1alpha1.SharedLink
-		labtest.Must(t, json.Unmarshal(item, &class), json.Unmarshal(item, &link))
-		labtest.Eventually(t, func() error {
-			if class.Kind == v1alpha1.KindTrafficClass {
-				return expect("the difference", cmp.Diff(class.Status, get[v1alpha1.TrafficClass](c, class.Name).Status, timeless), "")
-			}
-			return expect("the difference", cmp.Diff(link.Status, get[v1alpha1.SharedLink](c, link.Name).Status, timeless), "")
-		})
-	}
+	c.awaitStatusAsPlanned(manifests)
 }
 
 func TestKubectlShowsEachGuarantee(t *testing.T) {

@@ -145,6 +145,9 @@ func (s subject) way(way queue.Way, wait units.Seconds) *Way {
 			c := Contribution{Name: s.name(i), Floods: push.Traffic == nil, Held: push.Held}
 			if model := s.seat.Classes[i].Traffic; !c.Floods {
 				c.MeanRate, c.Rate = rateOf(model.Mean()), rateOf(push.Rate(model, traffic.Span{From: -way.Duration}))
+				if wait > 0 {
+					c.RateAfter = new(rateOf(push.Rate(model, traffic.Span{To: wait})))
+				}
 				if push.Exponent > 0 {
 					c.Share = push.Exponent / whole * float64(model.Envelope(way.Duration)/push.Traffic.Envelope(way.Duration))
 				}

@@ -109,8 +109,9 @@ type Contribution struct {
 	// Held marks one that takes all that its weight entitles it to.
 	Held     bool `json:"held,omitempty"`
 	MeanRate Rate `json:"meanRate"`
-	// Rate is its mean during the Duration.
-	Rate Rate `json:"rate"`
+	// Rate is its mean during the Duration, and RateAfter that while a late byte waits.
+	Rate      Rate  `json:"rate"`
+	RateAfter *Rate `json:"rateAfter,omitempty"`
 	// Share is its part of the exponent: of how unusual the event is.
 	Share float64 `json:"share"`
 	Rates []Rate  `json:"rates,omitempty"`

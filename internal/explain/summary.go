@@ -1,6 +1,7 @@
 package explain
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -42,7 +43,7 @@ func (s subject) summary(r *Report) []string {
 		sentences = append(sentences, s.verdict(r))
 	}
 	if way := r.likeliestWay(); way != nil {
-		sentences = append(sentences, way.sentence())
+		sentences = append(sentences, way.sentence(r.Linear != nil))
 	}
 	if r.Doubt != nil {
 		sentences = append(sentences, "There is a reason for doubt. "+r.Doubt.Message)
@@ -80,8 +81,12 @@ func (r *Report) likeliestWay() *Way {
 	return nil
 }
 
-func (w *Way) sentence() string {
-	chief := slices.MaxFunc(w.Classes, func(a, b Contribution) int { return int(math.Copysign(1, a.Share-b.Share)) })
+func (w *Way) sentence(linear bool) string {
+	chief := slices.MaxFunc(w.Classes, func(a, b Contribution) int { return cmp.Compare(a.Share, b.Share) })
+	if linear && chief.RateAfter != nil {
+		return fmt.Sprintf("A byte is most likely late when %s falls from %s to %s, since its service slows down with it.",
+			chief.Name, chief.Rate.Text(), max(*chief.RateAfter, 0).Text())
+	}
 	return fmt.Sprintf("A miss most likely builds up over %s, in which %s sends %s instead of its usual %s.",
 		w.Duration.Text(), chief.Name, chief.Rate.Text(), chief.MeanRate.Text())
 }

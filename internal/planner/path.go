@@ -146,11 +146,10 @@ func (r route) backlogTail(s Service) *Tail[units.Bytes] {
 }
 
 // leastBy returns the index of the first item whose key is least.
-func leastBy[Item any, Key cmp.Ordered](items []Item, key func(Item) Key) (least int) {
+func leastBy[Item any, Key cmp.Ordered](items []Item, key func(Item) Key) int {
+	keys := make([]Key, len(items))
 	for i, item := range items {
-		if key(item) < key(items[least]) {
-			least = i
-		}
+		keys[i] = key(item)
 	}
-	return least
+	return slices.Index(keys, slices.Min(keys))
 }

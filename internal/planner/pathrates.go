@@ -81,8 +81,7 @@ func (r route) shape(hop *HopResult, s Service, least units.Rate, before upstrea
 		}
 	} else if unshaped.Exponent > 0 {
 		// What made the unshaped estimate doubtful is taken to apply in the same proportion.
-		gain := math.Exp(unshaped.Exponent - e.Exponent)
-		caution = queue.Caution{Gaussian: gain * caution.Gaussian, Lumpy: gain * caution.Lumpy}
+		caution = caution.Times(math.Exp(unshaped.Exponent - e.Exponent))
 	} else {
 		caution = queue.Caution{Gaussian: e.Probability(), Lumpy: e.Probability()}
 	}

@@ -188,12 +188,12 @@ type Tail[Level units.Seconds | units.Bytes] struct {
 }
 
 // Met reports whether every class that can be judged gets what it needs.
-func (a *Allocation) Met() bool {
+func (a Allocation) Met() bool {
 	return !slices.ContainsFunc(a.Classes, func(r Result) bool { return r.Verdict == Refused || r.Verdict == Overloaded })
 }
 
 // Required returns the least capacity at which the plan is Met, or +Inf.
-func (a *Allocation) Required() units.Rate {
+func (a Allocation) Required() units.Rate {
 	if slices.ContainsFunc(a.Classes, func(r Result) bool { return r.Hopeless }) || a.Sufficient == 0 && !a.Met() {
 		return units.Rate(math.Inf(1))
 	}

@@ -15,12 +15,14 @@ import (
 
 const mega units.Rate = 1e6 / 8
 
+var brisk = Pacing{Period: 0.0004, Surplus: 0.1, Overload: 1e-4}
+
 func fluid(capacity units.Rate, discipline Discipline) Link {
-	return Link{Capacity: capacity, Discipline: discipline, Frame: 1514}
+	return Link{Capacity: capacity, Discipline: discipline, Pacing: brisk, Frame: 1514}
 }
 
 func packetised(capacity units.Rate, discipline Discipline) Link {
-	return Link{Capacity: capacity, Discipline: discipline, DefaultShare: 0.05, Packet: 3200, Frame: 1514, LimitBurst: 1e-3, LimitRounds: 2, ReservedBurst: 250e-6}
+	return Link{Capacity: capacity, Discipline: discipline, Pacing: brisk, DefaultShare: 0.05, Packet: 3200, Frame: 1514, LimitBurst: 1e-3, LimitRounds: 2, ReservedBurst: 250e-6}
 }
 
 func cross(mean units.Rate) Class {

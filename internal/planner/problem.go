@@ -47,6 +47,10 @@ func newProblem(link Link, classes []Class) *problem {
 	}
 	for i := range p.classes {
 		class := &p.classes[i]
+		// A pacer's formulas take differences of the variance, and need all its digits.
+		if class.Traffic != nil && !link.Discipline.Paced() {
+			class.Traffic = class.Traffic.Condensed()
+		}
 		if link.Discipline != Priority {
 			class.Priority = nil
 		}

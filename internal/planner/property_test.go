@@ -66,10 +66,6 @@ func leastScore(link Link, classes []Class) score {
 	return p.arrange(link.Capacity, p.everyClass(), false).leastScore()
 }
 
-func allAdmitted(a Allocation) bool {
-	return !slices.ContainsFunc(a.Classes, func(r Result) bool { return r.Verdict != Admitted })
-}
-
 func TestPlannedWeightsAreAsGoodAsAGeneralOptimiserFinds(t *testing.T) {
 	for seed := range 60 {
 		g := seeded(seed)
@@ -117,15 +113,15 @@ func TestPlannedRanksAreTheBestOfAllOrders(t *testing.T) {
 }
 
 func TestSufficientCapacityIsEnoughAndOnePercentLessIsNot(t *testing.T) {
-	for seed := range 90 {
+	for seed := range 120 {
 		g := seeded(seed)
-		link, classes := g.problem(pick(g, GPS, Priority, FIFO), 1+g.IntN(9))
+		link, classes := g.problem(pick(g, everyDiscipline...), 1+g.IntN(9))
 		classes = append(classes, pick(g, cross(100*mega), elastic.reserving(50*mega), elastic.limited(80*mega)))
 		link.Capacity = mustPlan(t, link, classes...).Sufficient
-		if !allAdmitted(mustPlan(t, link, classes...)) {
+		if !mustPlan(t, link, classes...).Met() {
 			t.Errorf("seed %d: %v bit/s is not enough", seed, link.Capacity.Bits())
 		}
-		if link.Capacity *= 0.99; allAdmitted(mustPlan(t, link, classes...)) {
+		if link.Capacity *= 0.99; mustPlan(t, link, classes...).Met() {
 			t.Errorf("seed %d: %v bit/s is enough too", seed, link.Capacity.Bits())
 		}
 	}
@@ -134,7 +130,7 @@ func TestSufficientCapacityIsEnoughAndOnePercentLessIsNot(t *testing.T) {
 func TestAdmittedClassesMeetTheirObjectivesAndPlansRepeat(t *testing.T) {
 	for seed := range 60 {
 		g := seeded(seed)
-		link, classes := g.problem(pick(g, GPS, Priority, FIFO), 1+g.IntN(9))
+		link, classes := g.problem(pick(g, everyDiscipline...), 1+g.IntN(9))
 		link.Capacity *= units.Rate(g.between(0.6, 1.2))
 		a := mustPlan(t, link, classes...)
 		for i, result := range a.Classes {
@@ -152,7 +148,7 @@ func TestAdmittedClassesMeetTheirObjectivesAndPlansRepeat(t *testing.T) {
 func TestExtremeInputGivesAWholePlan(t *testing.T) {
 	for seed := range 400 {
 		g := seeded(seed)
-		link := pick(g, fluid, packetised)(units.BitsPerSecond(pick(g, 1e3, 1e9, 1e12)), pick(g, GPS, Priority, FIFO))
+		link := pick(g, fluid, packetised)(units.BitsPerSecond(pick(g, 1e3, 1e9, 1e12)), pick(g, everyDiscipline...))
 		classes := make([]Class, 1+g.IntN(4))
 		for i := range classes {
 			mean := link.Capacity * pick[units.Rate](g, 0, 1e-9, 0.3, 0.999, 2)

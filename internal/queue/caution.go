@@ -21,6 +21,11 @@ func (c Caution) Plus(other Caution) Caution {
 	return Caution{Gaussian: min(1, c.Gaussian+other.Gaussian), Lumpy: min(1, c.Lumpy+other.Lumpy)}
 }
 
+// Times returns the caution about an event that is so many times as likely.
+func (c Caution) Times(factor float64) Caution {
+	return Caution{Gaussian: min(1, factor*c.Gaussian), Lumpy: min(1, factor*c.Lumpy)}
+}
+
 // Caution judges the estimate for one class, whose traffic is all or part of the
 // queue's. The share of time is the normal tail for each independent try (Pickands'
 // method). Bytes arrive faster than usual at such times.

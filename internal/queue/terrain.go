@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"math"
 	"slices"
 
 	"github.com/tailbound/tailbound/internal/traffic"
@@ -24,7 +25,7 @@ func (q *Queue) knownTerrain() *terrain {
 	if q.terrain != nil {
 		return q.terrain
 	}
-	t := &terrain{variance: (*traffic.Model).Variance, ownCorners: q.Traffic.Corners()}
+	t := &terrain{variance: (*traffic.Model).Variance, ownCorners: thinned(q.Traffic.Corners())}
 	periods := slices.Clone(q.Traffic.Periods())
 	for _, n := range q.Neighbours {
 		if n.Traffic != nil {
@@ -33,7 +34,7 @@ func (q *Queue) knownTerrain() *terrain {
 		}
 	}
 	slices.Sort(t.neighbourCorners)
-	t.neighbourCorners = slices.Compact(t.neighbourCorners)
+	t.neighbourCorners = thinned(slices.Compact(t.neighbourCorners))
 	if len(periods) > mostRipples {
 		t.variance = (*traffic.Model).Envelope
 	} else if len(periods) > 0 {
@@ -41,6 +42,28 @@ func (q *Queue) knownTerrain() *terrain {
 	}
 	q.terrain = t
 	return t
+}
+
+// thinned keeps the corners that are most spread out, if there are more than one table
+// can have. They then come from many parts, and none is sharp in the sum.
+func thinned(corners []units.Seconds) []units.Seconds {
+	const most = 64
+
+	if len(corners) <= most {
+		return corners
+	}
+	return apart(slices.Clone(corners), units.Seconds(math.Pow(float64(corners[len(corners)-1]/corners[0]), 1.0/most)))
+}
+
+// apart drops from sorted times those within a ratio of the last one kept.
+func apart(times []units.Seconds, ratio units.Seconds) []units.Seconds {
+	kept := times[:0]
+	for _, at := range times {
+		if len(kept) == 0 || at > ratio*kept[len(kept)-1] {
+			kept = append(kept, at)
+		}
+	}
+	return kept
 }
 
 // corners returns the times at which the cost may have a sharp minimum, leaving
@@ -54,11 +77,5 @@ func (t *terrain) corners(delay units.Seconds) []units.Seconds {
 		}
 	}
 	slices.Sort(all)
-	kept := all[:0]
-	for _, at := range all {
-		if len(kept) == 0 || at > 1.01*kept[len(kept)-1] {
-			kept = append(kept, at)
-		}
-	}
-	return kept
+	return apart(all, 1.01)
 }

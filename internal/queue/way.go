@@ -80,7 +80,7 @@ func (q *Queue) Way(over Threshold, e Estimate) Way {
 			way.Neighbours[i].Held = r.taking >= itsQuota
 		}
 	}
-	way.tries = float64(q.valleyWidth(over, e) / way.coherence())
+	way.tries = way.triesWithin(q.valleyWidth(over, e))
 	return way
 }
 
@@ -105,16 +105,24 @@ func (q *Queue) valleyWidth(over Threshold, e Estimate) units.Seconds {
 	return units.Seconds(width)
 }
 
-// coherence returns how much the start of the way must move before the traffic has
-// a new, independent chance of taking it.
-func (w Way) coherence() units.Seconds {
-	return units.Seconds(search.Least(func(shift float64) float64 {
-		cost := w.Own.tilt * w.Own.tilt * float64(w.Own.Traffic.Envelope(units.Seconds(shift)))
-		for _, p := range w.Neighbours {
+// triesWithin counts the independent chances among start times of the given width. One
+// comes each time that the start has moved far enough for the exponent to vary by √2.
+func (w Way) triesWithin(width units.Seconds) float64 {
+	spread := func(shift float64) float64 {
+		var variance float64
+		for _, p := range append([]Push{w.Own}, w.Neighbours...) {
 			if p.tilt > 0 {
-				cost += p.tilt * p.tilt * float64(p.Traffic.Envelope(units.Seconds(shift)))
+				variance += p.tilt * p.tilt * float64(p.Traffic.Envelope(units.Seconds(shift)))
 			}
 		}
-		return math.Log(cost / 2)
-	}, search.Range{Min: float64(shortest), Guess: float64(w.Duration / 8), Max: float64(longest), Tolerance: 0.02}))
+		return math.Log(variance / 2)
+	}
+	apart := search.Least(spread, search.Range{Min: float64(shortest), Guess: float64(w.Duration / 8), Max: float64(longest), Tolerance: 0.01})
+	if math.IsInf(apart, 1) {
+		return 0
+	}
+	// Pickands' constant is 1 where the variance grows as t, and 1/√π where it grows as
+	// t². Between those it is close to 1/Γ(1/slope).
+	slope := min(max((spread(apart)-spread(apart/2))/math.Ln2, 1), 2)
+	return float64(width) / apart / math.Gamma(1/slope)
 }

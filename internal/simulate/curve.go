@@ -54,7 +54,7 @@ func play(source Source, g grid, random *rand.Rand, asRecorded bool, into curve)
 	}
 	binsPerStep := float64(g.step / source.Trace.Bin)
 	for k := range into {
-		position := float64(min(k, g.measured())) * binsPerStep
+		position := float64(min(k, g.recorded)) * binsPerStep
 		rounds := float64(int(position) / len(bins))
 		into[k] = rounds*total[len(bins)] + total.at(position-rounds*float64(len(bins)))
 	}

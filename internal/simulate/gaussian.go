@@ -24,18 +24,8 @@ type sampler struct {
 	mismatch float64
 }
 
-// A workspace is one goroutine's room for transforms.
-type workspace struct {
-	fft   *fourier.CmplxFFT
-	noise []complex128
-}
-
 // circleFor returns the size of the circulant for a run.
 func circleFor(g grid) int { return 2 << bits.Len(uint(g.steps-1)) }
-
-func newWorkspace(g grid) *workspace {
-	return &workspace{fft: fourier.NewCmplxFFT(circleFor(g)), noise: make([]complex128, circleFor(g))}
-}
 
 func newSampler(model *traffic.Model, g grid) *sampler {
 	s := &sampler{mean: float64(model.Mean().For(g.step))}
@@ -55,14 +45,13 @@ func newSampler(model *traffic.Model, g grid) *sampler {
 	return s
 }
 
-// draw fills two curves with independent paths.
-func (s *sampler) draw(random *rand.Rand, space *workspace, first, second curve) {
-	noise := space.noise
+// draw fills two curves with independent paths. The noise is room for one circle.
+func (s *sampler) draw(random *rand.Rand, noise []complex128, first, second curve) {
 	if clear(noise); s.roots != nil {
 		for i, root := range s.roots {
 			noise[i] = complex(root*random.NormFloat64(), root*random.NormFloat64())
 		}
-		space.fft.Coefficients(noise, noise)
+		fourier.CoefficientsRadix2(noise)
 	}
 	for k := range len(first) - 1 {
 		first[k+1], second[k+1] = first[k]+s.mean+real(noise[k]), second[k]+s.mean+imag(noise[k])

@@ -31,23 +31,23 @@ type grid struct {
 	// longest is the longest timescale that matters.
 	longest units.Seconds
 	coarse  bool
-	// There are so many pairs of runs, or else one replay in so many parts.
-	replay       bool
-	pairs, parts int
+	// There are so many pairs of runs, or else one replay of so many steps and parts.
+	replay                 bool
+	pairs, recorded, parts int
 }
 
 func (g grid) measured() int { return g.steps - g.warmUp - g.margin }
 
 func newGrid(e *Experiment) (grid, error) {
 	shortest, longest, rarest := e.timescales()
-	var wait, replayed, bin units.Seconds
+	var wait, period, replayed, bin units.Seconds
 	for _, probe := range e.Probes {
 		wait = max(wait, probe.Delay)
 	}
 	cells, sampled := 0, false
 	for _, link := range e.Links {
 		cells += len(link.Queues)
-		wait += link.Period
+		wait, period = wait+link.Period, max(period, link.Period)
 	}
 	for _, source := range e.Sources {
 		cells += len(source.Route)
@@ -77,7 +77,12 @@ func newGrid(e *Experiment) (grid, error) {
 	g.margin = int(math.Ceil(float64(wait/g.step))) + 2
 
 	if g.replay {
-		g.steps = int(math.Ceil(float64(replayed/g.step)-1e-6)) + g.margin
+		g.recorded = int(math.Ceil(float64(replayed/g.step) - 1e-6))
+		g.steps = g.recorded + g.margin
+		// A pacer would take the trace's start for a surge, and its end for a lull.
+		if period > 0 && g.recorded > 4*g.margin {
+			g.steps, g.warmUp = g.recorded, int(min(32*max(longest, period), replayed/8)/g.step)
+		}
 		g.parts = min(int(min(max(replayed/(16*longest), 1), 200)), g.measured())
 		return g, nil
 	}

@@ -116,6 +116,9 @@ func (n *network) measure(from, to int) []tally {
 			}
 		}
 		tallies[i].bytes, tallies[i].steps = bytes[to]-bytes[from], float64(to-from)
+		if source := n.Sources[probe.Source]; source.Trace == nil && source.Model.Mean() == 0 {
+			tallies[i].missed, tallies[i].bytes = tallies[i].time, tallies[i].steps // there are no bytes to take a share of
+		}
 	}
 	return tallies
 }

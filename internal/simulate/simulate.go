@@ -120,12 +120,12 @@ func (e *Experiment) sample(ctx context.Context, g grid, samplers []*sampler, pr
 	batches := make([]batch, min(g.pairs, mostBatches))
 	var done atomic.Int64
 	err := inParallel(ctx, len(batches), func(b int) error {
-		space := newWorkspace(g)
+		noise := make([]complex128, circleFor(g))
 		paths := [2][]curve{newCurves(len(e.Sources), g.steps), newCurves(len(e.Sources), g.steps)}
 		network := newNetwork(e, g)
 		for pair := b; pair < g.pairs && ctx.Err() == nil; pair += len(batches) {
 			for i, s := range samplers {
-				s.draw(e.random(pair, i), space, paths[0][i], paths[1][i])
+				s.draw(e.random(pair, i), noise, paths[0][i], paths[1][i])
 			}
 			for _, arrivals := range paths {
 				network.carry(arrivals)
@@ -141,23 +141,19 @@ func (e *Experiment) sample(ctx context.Context, g grid, samplers []*sampler, pr
 // replay makes one run, and cuts it into batches.
 func (e *Experiment) replay(g grid, samplers []*sampler) []batch {
 	arrivals, played := newCurves(len(e.Sources), g.steps), map[*traffic.Record]bool{}
-	var space *workspace
 	for i, source := range e.Sources {
 		if source.Trace != nil {
 			play(source, g, e.random(0, i), !played[source.Trace], arrivals[i])
 			played[source.Trace] = true
-			continue
+		} else {
+			samplers[i].draw(e.random(0, i), make([]complex128, circleFor(g)), arrivals[i], make(curve, g.steps+1))
 		}
-		if space == nil {
-			space = newWorkspace(g)
-		}
-		samplers[i].draw(e.random(0, i), space, arrivals[i], make(curve, g.steps+1))
 	}
 	network := newNetwork(e, g)
 	network.carry(arrivals)
 	batches := make([]batch, g.parts)
 	for b := range batches {
-		batches[b].add(network.measure(b*g.measured()/g.parts, (b+1)*g.measured()/g.parts))
+		batches[b].add(network.measure(g.warmUp+b*g.measured()/g.parts, g.warmUp+(b+1)*g.measured()/g.parts))
 	}
 	return batches
 }

@@ -1,0 +1,173 @@
+package cli
+
+import (
+	"fmt"
+	"math"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/crosscheck"
+	"github.com/tailbound/tailbound/internal/lab/labtest"
+	"github.com/tailbound/tailbound/internal/resolve"
+	"github.com/tailbound/tailbound/internal/units"
+)
+
+func simulations(t *testing.T, manifests string, args ...string) []crosscheck.Simulation {
+	t.Helper()
+	got := run(t, manifests, append([]string{"simulate", "-f", "-", "-o", "json"}, args...)...)
+	if got.code != exitOK {
+		t.Fatalf("%s, for\n%s", got.remark, manifests)
+	}
+	return decode[simulationReport](t, []byte(got.out)).Simulations
+}
+
+func TestEveryDisciplineSimulatesNearItsEstimate(t *testing.T) {
+	const traffic = "traffic: [{correlated: {mean: 300M, stdDev: 70M, correlationTime: 10ms}}], "
+	classes := class("a", traffic+"objective: {backlog: 400k, probability: 0.02}") + class("b", traffic+"objective: {backlog: 700k, probability: 0.02}")
+	for discipline, capacity := range map[string]string{"FIFO": "740M", "Priority": "700M", "GPS": "700M", "Linear": "2G", "Predictive": "2G"} {
+		manifests := classes + link(ideal+"capacity: "+capacity+", discipline: "+discipline+", classes: [{name: a}, {name: b}]")
+		var seen int
+		for _, simulation := range simulations(t, manifests, "--duration", "400s") {
+			for _, c := range simulation.Checks {
+				if c.Estimate < 0.01 || *c.Backlog == 0 {
+					continue
+				}
+				if seen++; c.Verdict != crosscheck.Safe || c.Simulated < c.Estimate/30 {
+					t.Errorf("%s: %+v", discipline, c)
+				}
+			}
+		}
+		if seen == 0 {
+			t.Errorf("%s: nothing was checked", discipline)
+		}
+	}
+}
+
+// At a load of 0.4 Brownian bytes miss about twice as often as e^−I.
+func TestAnUnsafeEstimateIsCalledSoAndWasDoubted(t *testing.T) {
+	manifests := class("api", brownian+", objective: {delay: 400us, probability: 0.01}") + link(ideal+"capacity: 1G, classes: [{name: api}]")
+	if doubt := planLink(t, manifests, "-").Classes[0].Doubt; doubt == nil || doubt.Reason != v1alpha1.ReasonThinMargin {
+		t.Errorf("the doubt is %+v", doubt)
+	}
+	got := run(t, manifests, "simulate", "-f", "-", "--duration", "20s")
+	if !strings.Contains(got.out, "UNSAFE") || !strings.Contains(got.out, "api over 400 µs: the objective was missed. It allows 0.01.") || got.remark != "" {
+		t.Errorf("got %+v", got)
+	}
+}
+
+// The paper's factor is a heuristic for the share of time, and should close most of the gap.
+func TestTheSampledEstimateIsNearerTheShareOfTime(t *testing.T) {
+	manifests := class("api", brownian+", objective: {delay: 400us, probability: 0.01}") + link(ideal+"capacity: 1G, classes: [{name: api}]")
+	c := simulations(t, manifests, "--duration", "40s", "--step", "100us")[0].Checks[0]
+	if math.Abs(*c.SampledEstimate-c.TimeShare) > (c.Estimate-c.TimeShare)/2 {
+		t.Errorf("the estimate is %v, sampled %v, and the share of time %v", c.Estimate, *c.SampledEstimate, c.TimeShare)
+	}
+}
+
+func TestAShortRunSaysSoAndASeedRepeats(t *testing.T) {
+	args := []string{"simulate", "-f", "-", "--duration", "1s"}
+	first := run(t, good, args...)
+	if !strings.Contains(first.out, "the run was too short to tell") || run(t, good, args...) != first || run(t, good, append(args, "--seed", "2")...) == first {
+		t.Errorf("got %+v", first)
+	}
+}
+
+func TestRefusedAndIsolatedClassesAreSimulatedAsTheirFiguresAre(t *testing.T) {
+	objective := ", objective: {delay: 3ms, probability: 0.05}"
+	got := simulations(t, class("a", brownian+objective)+class("b", brownian+objective)+class("c", brownian+objective)+
+		link(ideal+"capacity: 1G, classes: [{name: a, isolate: true}, {name: b}, {name: c}]"), "--duration", "20s")
+	var scenarios []string
+	for _, simulation := range got {
+		scenarios = append(scenarios, simulation.Scenario)
+	}
+	if strings.Join(scenarios, "|") != "with all but a flooding||as if c were admitted" || got[0].Checks[0].Simulated == 0 {
+		t.Errorf("got %+v", got)
+	}
+}
+
+// The replay is of the very trace that the model was fitted to.
+func TestPacedPlansHoldOnRealTraces(t *testing.T) {
+	least, most, worst := 1.0, 0.0, 0.0
+	for _, path := range labtest.Traces(t) {
+		record, err := readTrace(path, nil)
+		labtest.Must(t, err)
+		period := resolve.Duration(record.Bin)
+		class := fitted(t, path, v1alpha1.Objective{Delay: resolve.Duration(10 * record.Bin), Backlog: "1T", Probability: 1e-3})
+		for _, settings := range []string{"discipline: Linear, packetSize: 0", "discipline: Linear, packetSize: 1", "discipline: Predictive, packetSize: 0", "discipline: Predictive, packetSize: 1"} {
+			at := func(capacity v1alpha1.Rate) string {
+				return class + link(fmt.Sprintf("capacity: %s, %s, defaultShare: 0, linear: {slot: %s}, predictive: {lag: %[3]s}, classes: [{name: a}]", capacity, settings, period))
+			}
+			manifests := at(planLink(t, at("1T"), "-").RequiredCapacity)
+			result := planLink(t, manifests, "-").Classes[0]
+			if smoothing := result.Smoothing; !result.Admitted || smoothing != nil && *smoothing < 0.25 {
+				t.Errorf("%s, %s: got %+v", filepath.Base(path), settings, result)
+			} else if smoothing != nil {
+				least, most = min(least, *smoothing), max(most, *smoothing)
+			}
+			for _, c := range simulations(t, manifests, "--trace", "a="+path)[0].Checks {
+				if worst = max(worst, c.Simulated); c.Simulated > c.Allowed {
+					t.Errorf("%s, %s: %v of the bytes are over %s", filepath.Base(path), settings, c.Simulated, levelOf(c))
+				}
+			}
+		}
+	}
+	t.Logf("the smoothing is from %v to %v, and at most %.2g of the bytes missed", least, most, worst)
+}
+
+func TestPathsHoldOnRealTraces(t *testing.T) {
+	var worst float64
+	for _, path := range labtest.Traces(t) {
+		record, err := readTrace(path, nil)
+		labtest.Must(t, err)
+		delay := 10 * record.Bin
+		class, rate := fitted(t, path, v1alpha1.Objective{Delay: resolve.Duration(delay), Probability: 1e-2}), requiredFor(t, path, delay, 1e-2)
+		for _, first := range []string{
+			fmt.Sprintf("capacity: %.0f", 1.05*rate.Bits()), fmt.Sprintf("capacity: %.0f", 1.5*rate.Bits()),
+			fmt.Sprintf("capacity: 1T, discipline: Linear, linear: {slot: %s}", resolve.Duration(record.Bin)),
+		} {
+			got := simulations(t, class+object(v1alpha1.KindSharedLink, "first", ideal+first+", classes: [{name: a}]")+
+				link(fmt.Sprintf(ideal+"capacity: %.0f, classes: [{name: a}]", 1.001*rate.Bits()))+
+				object(v1alpha1.KindTrafficPath, "path", fmt.Sprintf("class: a, hops: [{link: first}, {link: link}], objective: {delay: %s, backlog: %.0f, probability: 0.01}",
+					resolve.Duration(4*delay), 2*rate.For(delay))), "--trace", "a="+path)
+			for _, c := range got[len(got)-1].Checks {
+				if c.Level != crosscheck.Achieved {
+					continue
+				}
+				if worst = max(worst, c.Simulated); c.Simulated > c.Allowed {
+					t.Errorf("%s, %s: %v of the bytes are over %s at %q", filepath.Base(path), first, c.Simulated, levelOf(c), c.Hop)
+				}
+			}
+		}
+	}
+	t.Logf("at most %.2g of the bytes missed", worst)
+}
+
+// lateShare counts at the ends of bins, and the replay within them too.
+func TestAReplayAgreesWithAPlainQueue(t *testing.T) {
+	for _, path := range labtest.Traces(t) {
+		record, err := readTrace(path, nil)
+		labtest.Must(t, err)
+		delay := 40 * record.Bin
+		rate := units.BitsPerSecond(math.Round(leastRate(record, delay, 0.2).Bits()))
+		manifests := fitted(t, path, v1alpha1.Objective{Delay: resolve.Duration(delay), Probability: 0.5}) + link(fmt.Sprintf(ideal+"capacity: %.0f, classes: [{name: a}]", rate.Bits()))
+		if got, want := simulations(t, manifests, "--trace", "a="+path)[0].Checks[0].Simulated, lateShare(record, rate, delay); math.Abs(got/want-1) > 0.1 {
+			t.Errorf("%s: the replay has %v late, and a plain queue %v", filepath.Base(path), got, want)
+		}
+	}
+}
+
+// Taken by itself the second hop has an exponent of 81, and yet overflows.
+func TestABurstFromAnEarlierHopIsAllowedFor(t *testing.T) {
+	got := simulations(t, class("a", "traffic: [{correlated: {mean: 100M, stdDev: 10M, correlationTime: 10ms}}]")+
+		class("ahead", "traffic: [{correlated: {mean: 600M, stdDev: 170M, correlationTime: 10ms}}]")+
+		object(v1alpha1.KindSharedLink, "first", ideal+"capacity: 1G, discipline: Priority, classes: [{name: ahead, priority: 0}, {name: a, priority: 1}]")+
+		link(ideal+"capacity: 130M, classes: [{name: a}]")+
+		object(v1alpha1.KindTrafficPath, "p", "class: a, hops: [{link: first}, {link: link}], objective: {backlog: 300k, probability: 0.01}"), "--duration", "1500s", "--step", "500us")
+	for _, c := range got[0].Checks {
+		if c.Verdict != crosscheck.Safe || c.Simulated < c.Estimate/50 {
+			t.Errorf("at %s: %+v", c.Hop, c)
+		}
+	}
+}
