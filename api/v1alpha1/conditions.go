@@ -62,4 +62,5 @@ const (
 	ReasonTooFewSamples       = "TooFewSamples"
 	ReasonNotGaussian         = "NotGaussian"
 	ReasonThinMargin          = "ThinMargin"
+	ReasonBufferTooSmall      = "BufferTooSmall"
 )

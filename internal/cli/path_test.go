@@ -70,3 +70,21 @@ func TestTheOrderOfAClassesPartsDoesNotMatter(t *testing.T) {
 		}
 	}
 }
+
+// The link sizes its buffer for the class, which has no objective, and so gives it 20 ms.
+func TestAPathDoesNotPromiseWhatABufferWouldDrop(t *testing.T) {
+	manifests := func(mode, objective string) string {
+		return class("a", "traffic: [{fractional: {mean: 320M, stdDev: 80M, interval: 10ms}}]"+objective) + object(v1alpha1.KindSharedLink, "first", "capacity: 1G, classes: [{name: a}]") +
+			link("capacity: 350M, nodeSelector: {}, mode: "+mode+", classes: [{name: a}]") +
+			object(v1alpha1.KindTrafficPath, "p", "class: a, hops: [{link: first}, {link: link}], objective: {delay: 500ms, probability: 1e-3}")
+	}
+	const why = "link has a buffer of 875 kB for a, and would drop more than the path allows. It needs 2.214 MB"
+	for mode, want := range map[string]outcome{"Plan": {code: exitOK, out: "BufferTooSmall: a: " + why}, "Enforce": {code: exitFailed, out: "Infeasible: " + why}} {
+		if got := run(t, manifests(mode, ""), "plan", "-f", "-"); got.code != want.code || !strings.Contains(got.out, want.out) {
+			t.Errorf("%s: got %+v, want %+v", mode, got, want)
+		}
+		if got := run(t, manifests(mode, ", objective: {backlog: 2214k, probability: 0.01}"), "plan", "-f", "-"); got.code != exitOK || strings.Contains(got.out, "buffer") {
+			t.Errorf("%s: with that objective got %+v", mode, got)
+		}
+	}
+}

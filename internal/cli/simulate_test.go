@@ -171,3 +171,42 @@ func TestABurstFromAnEarlierHopIsAllowedFor(t *testing.T) {
 		}
 	}
 }
+
+func assertNothingUnsafe(t *testing.T, manifests string, args ...string) (got []crosscheck.Simulation) {
+	t.Helper()
+	got = simulations(t, manifests, args...)
+	for _, simulation := range got {
+		for _, c := range simulation.Checks {
+			if c.Verdict == crosscheck.Unsafe && c.Doubt == "" || c.Simulated > 3*c.Allowed {
+				t.Errorf("%v of the bytes are over %s, against %v, for\n%s", c.Simulated, levelOf(c), c.Estimate, manifests)
+			}
+		}
+	}
+	return got
+}
+
+func TestRealControllersHoldForBurstsWithinASlotAndForSteadyTraffic(t *testing.T) {
+	for _, traffic := range []string{"count: 200, periodic: {period: 10ms, size: 500}", "fractional: {mean: 100M, stdDev: 1M, interval: 10ms}"} {
+		for _, discipline := range []string{"Linear", "Predictive"} {
+			assertNothingUnsafe(t, class("a", "traffic: [{"+traffic+"}], objective: {delay: 45ms, backlog: 400k, probability: 0.05}")+
+				link("capacity: 1G, defaultShare: 0, packetSize: 1, discipline: "+discipline+", classes: [{name: a}]"), "--duration", "30s")
+		}
+	}
+}
+
+func TestEveryCopyThatJoinsAPathIsSmoothedAlike(t *testing.T) {
+	got := assertNothingUnsafe(t, class("a", brownian)+object(v1alpha1.KindSharedLink, "node", ideal+"capacity: 1G, discipline: Linear, classes: [{name: a, smoothing: 0.8}]")+
+		link(ideal+"capacity: 8200M, classes: [{name: a, count: 20}]")+
+		object(v1alpha1.KindTrafficPath, "p", "class: a, hops: [{link: node}, {link: link}], objective: {backlog: 2600k, probability: 0.05}"), "--duration", "400s")
+	if last := got[len(got)-1].Checks; last[len(last)-1].Simulated < 0.002 {
+		t.Errorf("got %+v", last)
+	}
+}
+
+func TestTimescalesFarApartAreSimulatedApart(t *testing.T) {
+	got := simulations(t, class("quick", brownian+", objective: {delay: 1ms, probability: 0.01}")+class("slow", brownian+", objective: {delay: 10s, probability: 0.01}")+
+		link(ideal+"capacity: 810M, discipline: Priority, classes: [{name: quick}, {name: slow}]"), "--duration", "1ns")
+	if len(got) != 2 || got[1].Step < 100*got[0].Step {
+		t.Errorf("got %+v", got)
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/tailbound/tailbound/internal/crosscheck"
 	"github.com/tailbound/tailbound/internal/page"
@@ -46,10 +47,15 @@ func levelOf(c crosscheck.Check) string {
 
 func simulationTables(simulations []crosscheck.Simulation) string {
 	var p page.Page
+	var footer string
 	for _, s := range simulations {
 		title, what := s.Kind+" "+s.Name, fmt.Sprintf("%s in %d independent runs", s.Duration.Text(), s.Stretches)
 		if s.Scenario != "" {
 			title += ", " + s.Scenario
+		}
+		if len(s.Checks) == 0 {
+			p.Paragraph(title + ": " + strings.Join(s.Notes, " "))
+			continue
 		}
 		if s.Replay {
 			what = "a replay of " + s.Duration.Text()
@@ -59,6 +65,10 @@ func simulationTables(simulations []crosscheck.Simulation) string {
 		for _, note := range slices.Concat(findings(s), s.Notes) {
 			p.Paragraph(note)
 		}
+		footer = cmp.Or(footer, tooShort(s))
+	}
+	if footer != "" {
+		p.Paragraph(footer)
 	}
 	return p.String()
 }
@@ -75,12 +85,17 @@ func findings(s crosscheck.Simulation) (notes []string) {
 			notes = append(notes, what+": some bytes missed, though none should. Under Linear or Predictive, that comes of the link's overload.")
 		}
 	}
-	if slices.ContainsFunc(s.Checks, func(c crosscheck.Check) bool { return c.Verdict == crosscheck.TooShort }) {
-		remedy := "A longer --duration helps, unless the estimate is far below one in a million."
-		if s.Replay {
-			remedy = "The share is exact for this trace, but says little about the next: record for longer."
-		}
-		notes = append(notes, `Where it says "too short", the run was too short to tell: it had too few separate misses. `+remedy)
-	}
 	return notes
+}
+
+// tooShort says what to do about checks that were, or is empty if none was.
+func tooShort(s crosscheck.Simulation) string {
+	const meaning = `Where it says "too short", the run was too short to tell: it had too few separate misses. `
+	switch {
+	case !slices.ContainsFunc(s.Checks, func(c crosscheck.Check) bool { return c.Verdict == crosscheck.TooShort }):
+		return ""
+	case s.Replay:
+		return meaning + "A replay's share is exact for its trace, but then says little about the next: record for longer."
+	}
+	return meaning + "A longer --duration helps, unless the estimate is far below one in a million."
 }

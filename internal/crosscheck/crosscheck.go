@@ -4,10 +4,9 @@ package crosscheck
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"slices"
 
-	"github.com/tailbound/tailbound/internal/planner"
 	"github.com/tailbound/tailbound/internal/resolve"
 	"github.com/tailbound/tailbound/internal/simulate"
 	"github.com/tailbound/tailbound/internal/traffic"
@@ -105,58 +104,27 @@ type Path struct {
 func Run(ctx context.Context, links []*resolve.Plan, paths []Path, options Options) ([]Simulation, error) {
 	var trials []*trial
 	for _, link := range links {
-		trials = append(trials, linkTrials(link, options.Traces)...)
+		for _, t := range linkTrials(link, options) {
+			trials = append(trials, t.split()...)
+		}
 	}
 	for _, path := range paths {
 		if path.Plan.Result != nil {
-			trials = append(trials, pathTrial(path, options.Traces))
+			trials = append(trials, pathTrial(path, options).split()...)
 		}
 	}
 	simulations := make([]Simulation, len(trials))
 	for i, t := range trials {
-		t.Seed, t.Experiment.Step, t.Experiment.Duration, t.Budget = options.Seed, options.Step, options.Duration, options.Budget/float64(len(trials))
+		t.Budget = options.Budget / float64(len(trials))
 		outcome, err := simulate.Run(ctx, &t.Experiment, func(done float64) { options.Progress((float64(i) + done) / float64(len(trials))) })
-		if err != nil {
+		switch {
+		case errors.Is(err, simulate.ErrPeriodTooShort):
+			simulations[i] = Simulation{Kind: t.Kind, Name: t.Name, Scenario: t.Scenario, Checks: []Check{}, Notes: []string{"It was not simulated: " + err.Error() + "."}}
+		case err != nil:
 			return nil, fmt.Errorf("%s/%s: %w", t.Kind, t.Name, err)
+		default:
+			simulations[i] = t.conclude(outcome)
 		}
-		simulations[i] = t.conclude(outcome)
 	}
 	return simulations, nil
-}
-
-func verdictOn(estimate float64, share simulate.Share, steps float64) Verdict {
-	switch {
-	case share.High <= estimate:
-		return Safe
-	case share.Bytes > 0 && estimate*steps < (1-simulate.Confidence)/2: // not even one step should have missed
-		return Unsafe
-	case share.Missed < simulate.LeastMissed || share.Bytes == 0:
-		return TooShort
-	case share.Low > estimate:
-		return Unsafe
-	}
-	return Close
-}
-
-// schedulerOf returns a planned link as the simulator takes it. Reserved rates are
-// taken to be in full use, as the plan takes them.
-func schedulerOf(seat planner.Seat) simulate.Link {
-	schedule := seat.Schedule
-	link := simulate.Link{Rate: schedule.Shared, Late: seat.Link.Packet > 0}
-	if schedule.Discipline.Paced() {
-		link.Period = seat.Link.Pacing.Period
-	}
-	for _, q := range append(slices.Clone(schedule.Queues), schedule.Unclassified, schedule.Unclassified) {
-		out := simulate.Queue{Rank: q.Rank, Weight: q.Weight, Floods: len(link.Queues) >= len(schedule.Queues), Smoothing: q.Smoothing, Gain: 1 + seat.Link.Pacing.Surplus}
-		if q.Limit > 0 {
-			out.Limit = max(q.Limit-q.MinRate, 1e-9)
-		}
-		if q.Paced && schedule.Discipline == planner.Linear {
-			out.Pacer = simulate.Linear
-		} else if q.Paced {
-			out.Pacer = simulate.Predictive
-		}
-		link.Queues = append(link.Queues, out)
-	}
-	return link
 }

@@ -2,6 +2,7 @@ package crosscheck
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
@@ -9,12 +10,12 @@ import (
 	"github.com/tailbound/tailbound/internal/queue"
 	"github.com/tailbound/tailbound/internal/resolve"
 	"github.com/tailbound/tailbound/internal/simulate"
-	"github.com/tailbound/tailbound/internal/traffic"
+	"github.com/tailbound/tailbound/internal/units"
 )
 
 // linkTrials returns a trial of the link as programmed. A class whose figures are for
 // some other network, because it is refused or isolated, gets a trial of that one.
-func linkTrials(plan *resolve.Plan, traces map[string]*traffic.Record) (trials []*trial) {
+func linkTrials(plan *resolve.Plan, options Options) (trials []*trial) {
 	var programmed *trial
 	var programmedSources []int
 	figures := plan.Figures()
@@ -24,7 +25,7 @@ func linkTrials(plan *resolve.Plan, traces map[string]*traffic.Record) (trials [
 		}
 		name, seat := figures.Classes[i].Name, plan.Seat(i)
 		class := seat.Classes[i]
-		t := &trial{Kind: v1alpha1.KindSharedLink, Name: plan.Link().Name, traces: traces}
+		t := newTrial(v1alpha1.KindSharedLink, plan.Link().Name, options)
 		if class.Isolate && len(seat.Classes) > 1 {
 			t.Scenario = fmt.Sprintf("with all but %s flooding", name)
 		} else if result.Trial != nil {
@@ -53,16 +54,22 @@ func linkTrials(plan *resolve.Plan, traces map[string]*traffic.Record) (trials [
 }
 
 // pathTrial sends the class through the hops, with other traffic new at each. Where
-// the counts differ, each copy passes the hops that carry that many. Those that pass
-// them all are measured.
-func pathTrial(path Path, traces map[string]*traffic.Record) *trial {
+// the counts differ, each copy passes the hops that carry that many, and is smoothed as
+// at the others. Those that pass them all are measured.
+func pathTrial(path Path, options Options) *trial {
 	hops, links, result := path.Plan.Hops, path.Plan.Links, path.Plan.Result
 	name := links[0].Class(hops[0].Seat.Class).Name
-	t := &trial{Kind: v1alpha1.KindTrafficPath, Name: path.Name, traces: traces}
-	counts := []int{0}
-	flooded := false
+	t := newTrial(v1alpha1.KindTrafficPath, path.Name, options)
+	counts, flooded := []int{0}, false
+	stops, beside := make([]simulate.Stop, len(hops)), map[int]simulate.Stop{}
 	for i, hop := range hops {
+		stops[i] = simulate.Stop{Link: len(t.Links), Queue: hop.Seat.Schedule.QueueOf[hop.Seat.Class]}
 		t.addLink(links[i], hop.Seat, name, hop.Seat.Classes[hop.Seat.Class].Isolate)
+		if link := t.Links[stops[i].Link]; link.Queues[stops[i].Queue].Pacer == simulate.Linear {
+			// One linear server without limits does for all those that other copies pass.
+			link.Rate, link.Queues = units.Rate(math.Inf(1)), []simulate.Queue{{Pacer: simulate.Linear, Smoothing: link.Queues[stops[i].Queue].Smoothing}}
+			beside[i], t.Links = simulate.Stop{Link: len(t.Links)}, append(t.Links, link)
+		}
 		counts, flooded = append(counts, hop.Count), flooded || !serves(hop.Seat)
 	}
 	slices.Sort(counts)
@@ -73,7 +80,9 @@ func pathTrial(path Path, traces map[string]*traffic.Record) *trial {
 		var route []simulate.Stop
 		for i, hop := range hops {
 			if hop.Count >= count {
-				route = append(route, simulate.Stop{Link: i, Queue: hop.Seat.Schedule.QueueOf[hop.Seat.Class]})
+				route = append(route, stops[i])
+			} else if stop, smoothed := beside[i]; smoothed {
+				route = append(route, stop)
 			}
 		}
 		copies := count - counts[level]
@@ -97,4 +106,27 @@ func pathTrial(path Path, traces map[string]*traffic.Record) *trial {
 		t.addClaims(c, path.Plan.Objective, nil, hop.Backlog)
 	}
 	return t
+}
+
+// schedulerOf returns a planned link as the simulator takes it. Reserved rates are
+// taken to be in full use, as the plan takes them.
+func schedulerOf(seat planner.Seat) simulate.Link {
+	schedule := seat.Schedule
+	link := simulate.Link{Rate: schedule.Shared, Late: seat.Link.Packet > 0}
+	if schedule.Discipline.Paced() {
+		link.Period = seat.Link.Pacing.Period
+	}
+	for _, q := range append(slices.Clone(schedule.Queues), schedule.Unclassified, schedule.Unclassified) {
+		out := simulate.Queue{Rank: q.Rank, Weight: q.Weight, Floods: len(link.Queues) >= len(schedule.Queues), Smoothing: q.Smoothing, Gain: 1 + seat.Link.Pacing.Surplus}
+		if q.Limit > 0 {
+			out.Limit = max(q.Limit-q.MinRate, 1e-9)
+		}
+		if q.Paced && schedule.Discipline == planner.Linear {
+			out.Pacer = simulate.Linear
+		} else if q.Paced {
+			out.Pacer = simulate.Predictive
+		}
+		link.Queues = append(link.Queues, out)
+	}
+	return link
 }

@@ -1,7 +1,6 @@
 package crosscheck
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
@@ -23,11 +22,40 @@ type trial struct {
 	classes []string
 	// calibrated has the classes whose fitted models are sampled in place of a trace.
 	calibrated []string
-	checks     []Check
-	// probeOf gives each check's probe, or -1 where packets alone take the whole level.
-	probeOf []int
-	// alone has, for each check, its queue if that is alone on its link.
-	alone []*queue.Queue
+	checks     []pending
+}
+
+func newTrial(kind, name string, options Options) *trial {
+	return &trial{Kind: kind, Name: name, traces: options.Traces, Experiment: simulate.Experiment{Seed: options.Seed, Step: options.Step, Duration: options.Duration}}
+}
+
+// A pending check lacks what the simulation will say.
+type pending struct {
+	Check
+	// probe is -1 where all bytes miss: packets take the whole level, or the queue is flooded.
+	probe int
+	// alone is the check's queue, if that is alone on its link.
+	alone *queue.Queue
+}
+
+// split returns a trial for each band of timescales.
+func (t *trial) split() []*trial {
+	bands, count := t.Bands()
+	parts := make([]*trial, count)
+	for i := range parts {
+		parts[i] = new(*t)
+		parts[i].Probes, parts[i].checks = nil, nil
+	}
+	for _, check := range t.checks {
+		part := parts[0]
+		if check.probe >= 0 {
+			part = parts[bands[check.probe]]
+			part.Probes = append(part.Probes, t.Probes[check.probe])
+			check.probe = len(part.Probes) - 1
+		}
+		part.checks = append(part.checks, check)
+	}
+	return parts
 }
 
 // addLink adds a link with all its classes' traffic, except that of the one named. With
@@ -118,67 +146,32 @@ func (t *trial) addCheck(c claim, level Level, over queue.Threshold, estimate fl
 	} else {
 		check.Backlog = &over.Backlog
 	}
-	t.checks, t.alone = append(t.checks, check), append(t.alone, c.alone)
 	fluid, left := c.service.Fluid(over)
 	if !left || c.flooded {
-		t.probeOf = append(t.probeOf, -1)
+		t.checks = append(t.checks, pending{Check: check, probe: -1})
 		return
 	}
-	timescale := c.service.Tail(over).Timescale
-	if timescale == 0 && estimate > 0 { // a bound, or a queue that only grows
-		timescale = max(fluid.Delay, fluid.Backlog.At(c.service.Peak))
-	}
-	t.probeOf = append(t.probeOf, len(t.Probes))
+	t.checks = append(t.checks, pending{Check: check, probe: len(t.Probes), alone: c.alone})
 	t.Probes = append(t.Probes, simulate.Probe{
-		Source: c.source, Stop: c.stop, Delay: fluid.Delay, Backlog: fluid.Backlog, Timescale: timescale, Probability: estimate,
+		Source: c.source, Stop: c.stop, Delay: fluid.Delay, Backlog: fluid.Backlog, Timescale: timescaleOf(c.service, over), Probability: estimate,
 	})
 }
 
-func (t *trial) conclude(outcome simulate.Outcome) Simulation {
-	s := Simulation{
-		Kind: t.Kind, Name: t.Name, Scenario: t.Scenario, Duration: outcome.Duration, Stretches: outcome.Stretches, Step: outcome.Step, Checks: t.checks,
-		Replay: slices.ContainsFunc(t.Sources, func(s simulate.Source) bool { return s.Trace != nil }),
+// timescaleOf returns roughly how long a miss takes, or zero if there can be none. The
+// estimate's own timescale can be far shorter: smooth traffic starts a backlog in no
+// time, and a long wait can be all the neighbours' doing.
+func timescaleOf(service planner.Service, over queue.Threshold) units.Seconds {
+	e := service.Tail(over)
+	fluid, _ := service.Fluid(over)
+	switch {
+	case e.Exponent == queue.MaxExponent:
+		return 0
+	case e.Timescale == 0: // a bound, or a queue that only grows
+		return max(fluid.Delay, fluid.Backlog.At(service.Peak))
 	}
-	for i := range s.Checks {
-		c, share := &s.Checks[i], simulate.Share{Bytes: 1, Time: 1, Low: 1, High: 1, Missed: outcome.Stretches}
-		if t.probeOf[i] >= 0 {
-			share = outcome.Shares[t.probeOf[i]]
-		}
-		c.Simulated, c.TimeShare, c.Low, c.High, c.Missed = share.Bytes, share.Time, share.Low, share.High, share.Missed
-		if c.Verdict = verdictOn(c.Estimate, share, float64(outcome.Duration/outcome.Step)); t.alone[i] != nil && !s.Replay {
-			c.SampledEstimate = new(c.Estimate * t.alone[i].SampledFactor(outcome.Step))
-		}
+	deeper := queue.Threshold{Backlog: service.Server.BacklogAt(e.Exponent+1, e.Timescale)}
+	if math.IsInf(float64(deeper.Backlog), 1) {
+		return max(e.Timescale, fluid.Delay/2)
 	}
-	s.Notes = t.notes(outcome)
-	return s
-}
-
-func (t *trial) notes(outcome simulate.Outcome) (notes []string) {
-	const worthNoting = 0.005
-
-	for i, mismatch := range outcome.Mismatches {
-		if mismatch > worthNoting && slices.Index(t.classes, t.classes[i]) == i {
-			notes = append(notes, fmt.Sprintf("%s has no exact sample paths, so the closest process was sampled. Its deviation is off by up to %.1f%%.", t.classes[i], 100*mismatch))
-		}
-	}
-	for _, probe := range t.Probes {
-		source := t.Sources[probe.Source]
-		if source.Trace != nil || probe.Timescale == 0 || source.Model.StdDev(probe.Timescale) <= source.Model.Mean().For(probe.Timescale) {
-			continue
-		}
-		note := t.classes[probe.Source] + " varies by more than its mean, so its Gaussian model is often negative, and a share of its bytes means little."
-		if source.Model.Mean() == 0 {
-			note = t.classes[probe.Source] + " has a mean of zero, so its shares are of time."
-		}
-		if !slices.Contains(notes, note) {
-			notes = append(notes, note)
-		}
-	}
-	for _, name := range t.calibrated {
-		notes = append(notes, fmt.Sprintf("%s was calibrated, so its model varies more than its trace. Replay that with --trace %[1]s=FILE.", name))
-	}
-	if outcome.Coarse {
-		notes = append(notes, "The step is long beside the quickest of these misses, so too few of those were seen.")
-	}
-	return notes
+	return max(e.Timescale, fluid.Delay/2, service.Server.Tail(deeper).Timescale/4)
 }

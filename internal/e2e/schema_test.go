@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/cli"
 )

@@ -116,9 +116,9 @@ var regimeMeanings = map[v1alpha1.Regime]string{
 func (h *Headroom) sentence(class string) string {
 	switch {
 	case h.Traffic >= planner.MostTraffic:
-		return fmt.Sprintf("%s could grow a thousandfold before an objective is missed.", class)
+		return fmt.Sprintf("%s could have a thousand times as many sources before an objective is missed.", class)
 	case h.Traffic < 1.01:
 		return fmt.Sprintf("%s has no room to grow.", class)
 	}
-	return fmt.Sprintf("%s could grow by %s%% before an objective is missed.", class, strings.TrimSuffix(fmt.Sprintf("%.1f", math.Floor(1000*(h.Traffic-1))/10), ".0"))
+	return fmt.Sprintf("%s could have %s%% more sources before an objective is missed.", class, strings.TrimSuffix(fmt.Sprintf("%.1f", math.Floor(1000*(h.Traffic-1))/10), ".0"))
 }

@@ -36,11 +36,15 @@ func (l *layout) pace(lanes []*lane) {
 
 func (l *layout) setPacer(ln *lane, smoothing float64) {
 	pacing, late := l.link.Pacing, l.link.Packet > 0
-	if ln.smoothing = smoothing; l.link.Discipline == Predictive {
-		ln.pacer = queue.NewPredictive(ln.traffic, pacing.Period, pacing.Surplus, late)
-	} else {
-		ln.pacer = queue.NewLinear(ln.traffic, pacing.Period, smoothing, late)
+	if l.link.Discipline == Linear {
+		ln.pacer, ln.smoothing = queue.NewLinear(ln.traffic, pacing.Period, smoothing, late), smoothing
+		return
 	}
+	class := ln.classes[0]
+	if l.predictors[class] == nil {
+		l.predictors[class] = queue.NewPredictive(ln.traffic, pacing.Period, pacing.Surplus, late)
+	}
+	ln.pacer = l.predictors[class]
 }
 
 // greatestSmoothing returns the most, to four digits, at which the lane meets its

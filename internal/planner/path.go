@@ -48,6 +48,8 @@ type Path struct {
 // HopResult is the class's result at one hop.
 type HopResult struct {
 	Guaranteed units.Rate
+	// Buffer is the link's for the class, and NeededBuffer what the path's probability asks.
+	Buffer, NeededBuffer units.Bytes
 	// Overload is nil unless the class is paced there.
 	Overload *queue.Estimate
 	// Backlog is nil if the objective has none.
@@ -109,6 +111,16 @@ func ServicesAlong(hops []Hop) []Service {
 	return services
 }
 
+// copiesOf returns how many of an earlier hop feed a later one, side by side.
+func (r route) copiesOf(earlier, later int) float64 {
+	return max(1, float64(r.hops[later].Count)/float64(r.hops[earlier].Count))
+}
+
+// keepsUp reports whether a hop takes all that the one before can send.
+func (r route) keepsUp(hop int) bool {
+	return hop > 0 && r.services[hop].Guaranteed >= r.services[hop-1].Peak*units.Rate(r.copiesOf(hop-1, hop))
+}
+
 // fixedDelay is the hops' latencies, as declared and from packets.
 func (r route) fixedDelay() (total units.Seconds) {
 	for i, hop := range r.hops {
@@ -123,7 +135,12 @@ func (r route) judge(path Path) Path {
 		least = path.Delay.Exponent
 	}
 	for i := range path.Hops {
-		hop := &path.Hops[i]
+		hop, seat := &path.Hops[i], r.hops[i].Seat
+		if hop.Buffer = seat.Schedule.Queues[seat.Schedule.QueueOf[seat.Class]].Buffer; hop.Backlog != nil {
+			hop.NeededBuffer = hop.Backlog.Achieved
+		} else if !r.keepsUp(i) {
+			hop.NeededBuffer = r.services[i].BacklogAt(r.objective.Exponent(), 0)
+		}
 		if hop.Guaranteed, hop.Overload = r.services[i].Guaranteed, r.services[i].Overload; hop.Backlog != nil {
 			least = min(least, hop.Backlog.Exponent)
 		}

@@ -37,13 +37,12 @@ func (r route) summed() Path {
 // releasedInto returns the backlogs that the hops before one may release into it. What
 // a linear server releases is in its output already.
 func (r route) releasedInto(hop int) (terms []term[units.Bytes]) {
-	copiesOf := func(i int) float64 { return max(1, float64(r.hops[hop].Count)/float64(r.hops[i].Count)) }
-	if hop == 0 || r.services[hop].Guaranteed >= r.services[hop-1].Peak*units.Rate(copiesOf(hop-1)) {
+	if r.keepsUp(hop) {
 		return nil
 	}
 	for i, s := range r.services[:hop] {
 		if _, linear := s.Server.(*queue.Linear); !s.Constant && !linear {
-			terms = append(terms, backlogTerm(s, *r.objective.Backlog, copiesOf(i)))
+			terms = append(terms, backlogTerm(s, *r.objective.Backlog, r.copiesOf(i, hop)))
 		}
 	}
 	return terms

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/tailbound/tailbound/internal/queue"
 	"github.com/tailbound/tailbound/internal/units"
 )
 
@@ -35,13 +36,15 @@ type problem struct {
 	reservedQueues int
 	// commonFloods is whether an elastic class fills FIFO's common queue.
 	commonFloods bool
+	// predictors are made once for each class, since no capacity changes them.
+	predictors map[int]*queue.Predictive
 }
 
 func newProblem(link Link, classes []Class) *problem {
 	if link.Packet == 0 {
 		link.LimitBurst, link.ReservedBurst = 0, 0
 	}
-	p := &problem{link: link, classes: slices.Clone(classes)}
+	p := &problem{link: link, classes: slices.Clone(classes), predictors: map[int]*queue.Predictive{}}
 	if link.DefaultShare > 0 {
 		p.reservedQueues = unclassifiedQueues
 	}

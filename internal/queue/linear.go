@@ -2,32 +2,11 @@ package queue
 
 import (
 	"math"
-	"sort"
 
 	"github.com/tailbound/tailbound/internal/search"
 	"github.com/tailbound/tailbound/internal/traffic"
 	"github.com/tailbound/tailbound/internal/units"
 )
-
-// A Pacer is a Server whose rate follows its queue's traffic.
-type Pacer interface {
-	Server
-	// Output returns the distribution of that rate.
-	Output() Load
-}
-
-// Load is a Gaussian rate.
-type Load struct{ Mean, StdDev units.Rate }
-
-// Plus returns the total of two independent loads.
-func (l Load) Plus(other Load) Load {
-	return Load{Mean: l.Mean + other.Mean, StdDev: units.Rate(math.Hypot(float64(l.StdDev), float64(other.StdDev)))}
-}
-
-// Over estimates the share of time for which the load is above a rate.
-func (l Load) Over(rate units.Rate) Estimate {
-	return newEstimate(deviationCost(float64(rate-l.Mean), float64(l.StdDev*l.StdDev)), 0, NoRegime)
-}
 
 // Linear is the linear server: in each slot it sends α of what it sent in the last,
 // and 1 − α of what arrives. Its backlog is the arrivals weighted by α, α², α³ and so
@@ -79,11 +58,11 @@ func (l *Linear) Output() Load { return Load{Mean: l.traffic.Mean(), StdDev: l.h
 // Tail implements Server. For a delay it takes the better of the Gaussian estimate,
 // which suits smooth traffic, and a bound that holds for any.
 func (l *Linear) Tail(over Threshold) Estimate {
-	excess, variance := l.shortfall(over)
-	gaussian := newEstimate(deviationCost(excess, variance), max(l.memory(), over.Delay), Paced)
-	if excess == 0 && variance == 0 && over.Delay == 0 {
+	miss := l.likeliestMiss(over)
+	if miss.excess == 0 && miss.variance == 0 && over.Delay == 0 {
 		return Estimate{Exponent: MaxExponent} // the backlog is constant, and not over
 	}
+	gaussian := newEstimate(deviationCost(miss.excess, miss.variance), max(l.memory(), over.Delay), Paced)
 	if over.Delay > 0 {
 		if bound := l.boundOnDelay(over.Delay); bound > gaussian.Exponent {
 			return newEstimate(bound, 0, AnyTraffic)
@@ -100,70 +79,64 @@ func (l *Linear) slotsWithin(delay units.Seconds) float64 {
 	return math.Floor(float64(delay/l.slot) + 1e-9)
 }
 
-// shortfall returns how far the traffic must deviate to pass the threshold, and the
-// variance of that deviation. A delay of τ slots is passed when the backlog is more
-// than arrived in the last τ.
-func (l *Linear) shortfall(over Threshold) (excess, variance float64) {
-	variance = float64(l.BacklogStdDev().Squared())
-	if over.Delay == 0 {
-		return float64(over.Backlog - l.MeanBacklog()), variance
-	}
-	slots := l.slotsWithin(over.Delay)
-	v := func(slots float64) float64 { return float64(l.traffic.Variance(l.slot * units.Seconds(slots))) }
-
-	// The covariance of the two is a sum over v(j) + v(τ) − v(|j−τ|).
-	all := float64(l.held.Squared()) * (1 + l.alpha) / (1 - l.alpha)
-	apart := math.Pow(l.alpha, slots) * all
-	for i, weight := range traffic.Decay(l.alpha, slots) {
-		apart += weight * v(slots-i-1)
-	}
-	covariance := l.unsent() * (v(slots) + (1-l.alpha)*(all-apart)) / 2
-	if covariance*covariance > variance*v(slots)*(1+1e-6) {
-		covariance = 0 // the table is no true variance
-	}
-	return float64(l.traffic.Mean().For(l.slot*units.Seconds(slots)) - l.MeanBacklog()), max(0, variance+v(slots)-2*covariance)
+// A linearMiss compares two amounts at the end of a slot: a share of the arrivals
+// weighted by 1, α, α² and so on, which is what is still queued, and the arrivals of
+// some slots before, or after if negative. A byte is late if more is queued than came
+// after it.
+type linearMiss struct {
+	share, slots float64
+	// excess is how far above its mean the difference must be, and variance is its own.
+	excess, variance float64
 }
 
-// boundOnDelay returns the exponent of a bound on the share of bytes that wait
-// longer. If bytes left at random, each would wait a geometric number of slots, D.
-// Leaving in order can only lower E(D − t)⁺, so the share is at most
-// E(D − t)⁺ / (delay − t) for every t.
-func (l *Linear) boundOnDelay(delay units.Seconds) float64 {
-	logAlpha := math.Log(l.alpha)
+// likeliestMiss returns the one for a threshold. The ideal server knows only whole
+// slots. A real byte may come at any point of one, and bursts can make some points
+// much worse than the ends.
+func (l *Linear) likeliestMiss(over Threshold) linearMiss {
+	wait := over.Delay
 	if !l.late {
-		slots := l.slotsWithin(delay)
-		exponent := func(k float64) float64 {
-			k = min(max(k, 1), slots+1)
-			return math.Log((1-l.alpha)*k) - (slots+2-k)*logAlpha
+		wait = l.slot * units.Seconds(l.slotsWithin(wait))
+	}
+	miss := linearMiss{share: l.alpha, slots: l.slotsWithin(wait), excess: float64(over.Backlog + l.traffic.Mean().For(wait) - l.MeanBacklog())}
+	if !l.late {
+		miss.variance = l.varianceOf(miss.share, miss.slots)
+		return miss
+	}
+	slots := float64(wait / l.slot)
+	for i, phase := range append([]float64{math.Ceil(slots) - slots}, traffic.Phases...) {
+		whole, served := math.Modf(phase + slots)
+		share := 1 - (1-l.alpha)*served
+		if variance := l.varianceOf(share, whole-phase); i == 0 || variance > miss.variance {
+			miss.share, miss.slots, miss.variance = share, whole-phase, variance
 		}
-		best := math.Floor(-1 / logAlpha)
-		return max(0, exponent(best), exponent(best+1))
 	}
+	return miss
+}
 
-	// A real byte may come at the start of its slot, and leaves at some point within
-	// a later one: D is 1, a geometric number and a uniform fraction. The best t is the
-	// one beyond which D's mean is the delay, and the bound is then P(D > t).
-	const steps = 1 << 30
-	beyondSlot := (1 + l.alpha) / (2 * (1 - l.alpha))
-	slots := float64(delay/l.slot) - 1 + 1e-9
-	whole := math.Floor(slots - beyondSlot)
-	if whole < 0 {
-		return 0
+// varianceOf returns that of a linearMiss. The covariance of its two amounts is a sum
+// over v(j) + v(slots) − v(|j − slots|).
+func (l *Linear) varianceOf(share, slots float64) float64 {
+	held := float64(l.held.Squared())
+	if slots == 0 {
+		return share * share * held
 	}
-	if whole > 0 && l.alpha == 0 {
-		return math.Inf(1)
+	v := func(slots float64) float64 {
+		return float64(l.traffic.Variance(l.slot * units.Seconds(math.Abs(slots))))
 	}
-	remaining := func(f float64) float64 { return 1 - (1-l.alpha)*f }
-	step := sort.Search(steps, func(i int) bool {
-		f := float64(i+1) / steps
-		mean := (1-l.alpha)*(1-f*f)/2 + l.alpha*(1+beyondSlot)
-		return mean > (slots-whole)*remaining(f)
-	})
-	exponent := -math.Log(remaining(float64(step) / steps))
-	if whole > 0 {
-		exponent -= whole * logAlpha
+	whole := max(0, math.Floor(slots))
+	var within, beyond float64
+	for i, weight := range traffic.Decay(l.alpha, whole) {
+		within += weight * v(slots-i-1)
 	}
-	return exponent
+	for i, weight := range traffic.Decay(l.alpha, math.Inf(1)) {
+		beyond += weight * v(whole+i+1-slots)
+	}
+	covariance := (v(slots) + (1+l.alpha)*held - (1-l.alpha)*(within+math.Pow(l.alpha, whole)*beyond)) / 2
+	if most := math.Sqrt(held * v(slots)); math.Abs(covariance) > most*(1+1e-6) {
+		// The table is no true variance. Take the amounts to be unrelated or, if that is worse, as related as can be.
+		covariance = min(0, math.Copysign(most, covariance))
+	}
+	return max(0, share*share*held+v(slots)-2*share*covariance)
 }
 
 // DelayAt implements Server.
@@ -172,7 +145,7 @@ func (l *Linear) DelayAt(exponent float64, _ units.Seconds) units.Seconds {
 	within.Guess = float64(l.memory())
 	holds := func(delay float64) float64 { return l.Tail(Threshold{Delay: units.Seconds(delay)}).Exponent - exponent }
 	least := units.Seconds(search.Least(holds, within))
-	// The estimate moves in whole slots, which a search only comes close to.
+	// The ideal estimate moves in whole slots, which a search only comes close to.
 	if whole := l.slot * units.Seconds(l.slotsWithin(least)); !math.IsInf(float64(least), 1) && holds(max(float64(whole), delays.Min)) >= 0 {
 		return whole
 	}
@@ -181,7 +154,7 @@ func (l *Linear) DelayAt(exponent float64, _ units.Seconds) units.Seconds {
 
 // BacklogAt implements Server.
 func (l *Linear) BacklogAt(exponent float64, _ units.Seconds) units.Bytes {
-	return l.MeanBacklog() + l.BacklogStdDev()*units.Bytes(math.Sqrt(2*exponent))
+	return l.MeanBacklog() + units.SquareBytes(2*exponent*l.likeliestMiss(Threshold{}).variance).Root()
 }
 
 // Buffers are the paper's three sizes for a probability p. Each is the mean backlog
@@ -207,13 +180,13 @@ func (l *Linear) Buffers(probability float64) Buffers {
 // Way implements Server. A backlog comes of a rising rate. A long delay comes of a
 // lull after the byte, which slows the server down.
 func (l *Linear) Way(over Threshold, e Estimate) Way {
-	end := l.slot * units.Seconds(l.slotsWithin(over.Delay))
+	miss := l.likeliestMiss(over)
+	end := l.slot * units.Seconds(miss.slots)
 	spans := []weightedSpan{{traffic.Span{To: end}, -1}}
 	for i, weight := range traffic.Decay(l.alpha, math.Inf(1)) {
-		spans = append(spans, weightedSpan{traffic.Span{From: end - l.slot*units.Seconds(i+1), To: end}, weight * (1 - l.alpha) * l.unsent()})
+		spans = append(spans, weightedSpan{traffic.Span{From: end - l.slot*units.Seconds(i+1), To: end}, weight * (1 - l.alpha) * miss.share})
 	}
-	excess, variance := l.shortfall(over)
-	way := Way{Duration: e.Timescale, Own: newPush(l.traffic, excess, variance, spans...)}
+	way := Way{Duration: e.Timescale, Own: newPush(l.traffic, miss.excess, miss.variance, spans...)}
 	way.Served = way.Own.Rate(l.traffic, traffic.Span{From: end - way.Duration - l.MeanDelay(), To: end - l.MeanDelay()})
 	return way
 }

@@ -33,7 +33,8 @@ func TestLinearMomentsAgreeWithTheSpectrum(t *testing.T) {
 		assertClose(t, "the output's deviation", float64(server.Output().StdDev), math.Sqrt(through(backlog))*(1-alpha)/alpha/slot, 1e-4)
 
 		slots := math.Ceil(2 / (1 - alpha))
-		excess, variance := server.shortfall(Threshold{Delay: units.Seconds(slots * slot)})
+		miss := server.likeliestMiss(Threshold{Delay: units.Seconds(slots * slot)})
+		excess, variance := miss.excess, miss.variance
 		assertClose(t, "the delay's excess", excess, mean*slot*(slots-alpha/(1-alpha)), 1e-9)
 		assertClose(t, "the delay's variance", variance, through(func(z complex128) complex128 {
 			return backlog(z) - (1-cmplx.Pow(z, complex(slots, 0)))/(1-z)
@@ -41,9 +42,26 @@ func TestLinearMomentsAgreeWithTheSpectrum(t *testing.T) {
 
 		late := NewLinear(&model, slot, alpha, true)
 		assertClose(t, "a real controller's deviation", late.BacklogStdDev(), server.BacklogStdDev()/units.Bytes(alpha), 1e-12)
-		lateExcess, lateVariance := late.shortfall(Threshold{Delay: units.Seconds((slots + 1) * slot)})
-		assertClose(t, "its exponent one slot later", deviationCost(lateExcess, lateVariance), deviationCost(excess, variance), 1e-3)
+		lateMiss := late.likeliestMiss(Threshold{Delay: units.Seconds((slots + 1) * slot)})
+		assertClose(t, "its excess one slot later", lateMiss.excess, excess, 1e-9)
+		assertClose(t, "its variance at the end of a slot", late.varianceOf(1, slots+1), variance, 1e-3)
 	}
+}
+
+// Sources whose period is the slot send the same in every slot. Within one, what they
+// have sent is a Brownian bridge, and that is all that varies.
+func TestRealControllersSeeBurstsWithinASlot(t *testing.T) {
+	const slot, size, sources = 0.01, 1000, 200
+	model := traffic.Periodic(slot, size, 0, 0).Times(sources)
+	const excess, atTheMiddle = 3e4, 3e4 * 3e4 / (2 * sources * size * size / 4)
+	linear := NewLinear(&model, slot, 0.5, true)
+	assertClose(t, "the backlog's exponent", linear.Tail(Threshold{Backlog: linear.MeanBacklog() + excess}).Exponent, atTheMiddle, 1e-6)
+	assertClose(t, "the delay's exponent", linear.Tail(Threshold{Delay: linear.MeanDelay() + units.Bytes(excess).At(model.Mean())}).Exponent, atTheMiddle, 1e-6)
+
+	// The prediction is then a constant rate.
+	over := Threshold{Backlog: 1e4}
+	assertClose(t, "the predicted backlog's exponent", NewPredictive(&model, slot, 0.1, true).Tail(over).Exponent,
+		(&Queue{Rate: 1.1 * model.Mean(), Traffic: &model}).Tail(over).Exponent, 1e-4)
 }
 
 func TestBoundOnDelayIsTheBestOfItsTerms(t *testing.T) {

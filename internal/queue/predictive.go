@@ -17,16 +17,18 @@ type Predictive struct {
 	longestWait units.Seconds
 	// net is one queue with the same backlog.
 	net Queue
+	// tails keeps its estimates, since a plan asks again at every capacity that it tries.
+	tails map[Threshold]Estimate
 }
 
 // NewPredictive returns a server that gives 1 + surplus times the earlier arrivals.
 // A late one is a real controller: it counts through one lag and serves in the next.
 func NewPredictive(model *traffic.Model, lag units.Seconds, surplus float64, late bool) *Predictive {
-	p := &Predictive{traffic: model, lag: lag, gain: 1 + surplus, longestWait: lag}
+	p := &Predictive{traffic: model, lag: lag, gain: 1 + surplus, longestWait: lag, tails: map[Threshold]Estimate{}}
 	if late {
 		p.longestWait = 2 * lag
 	}
-	p.net = Queue{Rate: model.Mean() * units.Rate(p.gain), Traffic: new(model.Unpredicted(lag, p.gain))}
+	p.net = Queue{Rate: model.Mean() * units.Rate(p.gain), Traffic: new(model.Unpredicted(lag, p.gain, late))}
 	return p
 }
 
@@ -45,7 +47,12 @@ func (p *Predictive) Tail(over Threshold) Estimate {
 		}
 		return Estimate{Exponent: MaxExponent}
 	}
-	net, recent := p.net.Tail(over), p.recentArrivals(over.Backlog).Exponent
+	net, known := p.tails[over]
+	if !known {
+		net = p.net.Tail(over)
+		p.tails[over] = net
+	}
+	recent := p.recentArrivals(over.Backlog).Exponent
 	if p.traffic.Variance(p.longestWait) == 0 && over.Backlog >= p.traffic.Mean().For(p.longestWait) {
 		recent = MaxExponent
 	}

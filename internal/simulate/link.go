@@ -99,8 +99,8 @@ func (s *scheduler) serve(steps int) {
 		}
 		for _, ln := range s.paced {
 			rate := ln.rate
-			if ln.Pacer == Predictive && !s.late && k >= s.period && rate < ln.most {
-				rate = ln.Gain * ln.arrived.during(k-s.period)
+			if ln.Pacer == Predictive && !s.late && !ln.Floods && rate < ln.most {
+				rate = ln.Gain * ln.arrived.during(s.periodBefore(k))
 			}
 			left -= ln.send(k, scale*rate)
 		}
@@ -108,6 +108,15 @@ func (s *scheduler) serve(steps int) {
 			left = s.share(rank, k, max(left, 0))
 		}
 	}
+}
+
+// periodBefore returns the step that a prediction rests on. The first period predicts
+// itself: left unserved, it would take many more to drain.
+func (s *scheduler) periodBefore(k int) int {
+	if k < s.period {
+		return k
+	}
+	return k - s.period
 }
 
 // setRates starts a period, and returns the scale at which the rates fit the link.
@@ -119,7 +128,7 @@ func (s *scheduler) setRates(k int) float64 {
 		case ln.Floods:
 			amount = s.rate * float64(s.period)
 		case ln.Pacer == Predictive:
-			amount = ln.Gain * (ln.arrived[k] - ln.arrived[max(0, k-s.period)])
+			amount = ln.Gain * (ln.arrived.at(float64(s.periodBefore(k)+s.period)) - ln.arrived[s.periodBefore(k)])
 		case s.late:
 			amount = (1 - ln.Smoothing) * ln.backlog[k]
 		default:

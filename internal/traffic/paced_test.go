@@ -25,6 +25,15 @@ func slotSpan(k int, slot units.Seconds) Span {
 	return Span{From: slot * units.Seconds(k), To: slot * units.Seconds(k+1)}
 }
 
+func varianceOfSum(m Model, spans []Span, weights []float64) (variance float64) {
+	for i, a := range spans {
+		for j, b := range spans {
+			variance += weights[i] * weights[j] * float64(m.Covariance(a, b))
+		}
+	}
+	return variance
+}
+
 func TestDecayAgreesWithTheWholeSum(t *testing.T) {
 	f := func(i float64) float64 { return math.Pow(i+1, 1.9) }
 	for _, alpha := range []float64{0, 0.5, 0.97, 0.9999} {
@@ -56,12 +65,11 @@ func TestSmoothedIsTheFilteredVariance(t *testing.T) {
 					weights[out+k] += (1 - alpha) * math.Pow(alpha, float64(k))
 				}
 			}
-			var want float64
-			for i, a := range weights {
-				for j, b := range weights {
-					want += a * b * float64(m.Covariance(slotSpan(i, slot), slotSpan(j, slot)))
-				}
+			var spans []Span
+			for k := range weights {
+				spans = append(spans, slotSpan(k, slot))
 			}
+			want := varianceOfSum(m, spans, weights)
 			if got := float64(smoothed.Variance(slot * units.Seconds(n))); !scalar.EqualWithinRel(got, want, 1e-3) {
 				t.Errorf("%s over %d slots: got %v, want %v", name, n, got, want)
 			}
@@ -72,12 +80,34 @@ func TestSmoothedIsTheFilteredVariance(t *testing.T) {
 func TestUnpredictedIsTheVarianceOfArrivalsLessService(t *testing.T) {
 	const lag, gain = 0.02, 1.15
 	for name, m := range samples() {
-		net := m.Unpredicted(lag, gain)
+		net := m.Unpredicted(lag, gain, false)
 		for _, over := range []units.Seconds{0.001, lag, 0.03, 5} {
 			now, then := Span{To: over}, Span{From: -lag, To: over - lag}
 			want := m.Covariance(now, now) + gain*gain*m.Covariance(then, then) - 2*gain*m.Covariance(now, then)
 			if got := net.Variance(over); !scalar.EqualWithinRel(float64(got), float64(want), 1e-8) {
 				t.Errorf("%s over %v: got %v, want %v", name, over, got, want)
+			}
+		}
+	}
+}
+
+// The real service is summed here in small steps, each at its own lag's rate.
+func TestLateUnpredictedIsTheVarianceAtTheWorstPhase(t *testing.T) {
+	const lag, gain, steps = 0.02, 1.15, 100
+	for name, m := range samples() {
+		net := m.Unpredicted(lag, gain, true)
+		for _, length := range []int{7, 100, 263} {
+			var want float64
+			for _, phase := range Phases {
+				end := 3*steps + int(math.Round(phase*steps))
+				spans, weights := []Span{{From: lag * units.Seconds(end-length) / steps, To: lag * units.Seconds(end) / steps}}, []float64{1}
+				for k := end - length; k < end; k++ {
+					spans, weights = append(spans, slotSpan(k/steps-1, lag)), append(weights, -gain/steps)
+				}
+				want = max(want, varianceOfSum(m, spans, weights))
+			}
+			if got := float64(net.Variance(lag * units.Seconds(length) / steps)); !scalar.EqualWithinRel(got, want, 1e-6) {
+				t.Errorf("%s over %d steps: got %v, want %v", name, length, got, want)
 			}
 		}
 	}

@@ -12,6 +12,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/crosscheck"
 	"github.com/tailbound/tailbound/internal/page"
 )
@@ -54,6 +55,9 @@ func examine(ctx context.Context, seed uint64, number int) (finding, bool, error
 	for _, simulation := range report.Simulations {
 		for _, check := range simulation.Checks {
 			if check.Level == crosscheck.Objective && check.Estimate >= tight*check.Allowed && check.Estimate <= check.Allowed {
+				if check.Doubt != v1alpha1.ReasonThinMargin && check.Doubt != v1alpha1.ReasonNotGaussian {
+					check.Doubt = "" // it would warn of something else
+				}
 				class, _ := strconv.Atoi(strings.TrimPrefix(check.Class, "c"))
 				findings = append(findings, finding{Check: check, number: number, kind: s.kind, model: s.classes[class].model})
 			}

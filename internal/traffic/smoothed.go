@@ -3,7 +3,6 @@ package traffic
 import (
 	"iter"
 	"math"
-	"slices"
 
 	"github.com/tailbound/tailbound/internal/units"
 )
@@ -12,7 +11,7 @@ import (
 // numbers from 0 to below count, which may be +Inf. The first terms are exact, and
 // later ones are taken in blocks, so that the work is bounded however close α is to 1.
 func Decay(alpha, count float64) iter.Seq2[float64, float64] {
-	const exactTerms, blocksPerE, negligible = 256, 24, 1e-16
+	const exactTerms, blocksPerE, negligible = 256, 24, 1e-12
 
 	logAlpha := math.Log(alpha)
 	return func(yield func(float64, float64) bool) {
@@ -75,38 +74,4 @@ func (m *Model) Smoothed(slot units.Seconds, alpha float64) Model {
 		return source.Grain(spread) * units.Bytes(t/spread)
 	}
 	return smoothed
-}
-
-// Unpredicted returns traffic less the fluctuation of a service that is gain times
-// the traffic of one lag ago. Its variance is
-//
-//	(1 + g²) v(t) − g (v(|t−Δ|) + v(t+Δ)) + 2g v(Δ).
-func (m *Model) Unpredicted(lag units.Seconds, gain float64) Model {
-	net := Model{mean: m.mean, periods: m.periods, corners: append(slices.Clone(m.corners), lag)}
-	slices.Sort(net.corners)
-	for _, p := range m.parts {
-		source, atLag := p, p.shape(lag)
-		// No process has more, by the triangle inequality.
-		most := func(t units.Seconds) float64 {
-			deviation := math.Sqrt(source.envelope(t))
-			deviation = min((1+gain)*deviation, (gain-1)*deviation+2*gain*math.Sqrt(atLag))
-			return deviation * deviation
-		}
-		p.shape = func(t units.Seconds) float64 {
-			own, bend := source.shape(t), source.shape(t+lag)-2*atLag
-			if t != lag {
-				bend += source.shape(max(t-lag, lag-t))
-			}
-			if v := (1+gain*gain)*own - gain*bend; v >= (gain-1)*(gain-1)*own*(1-1e-6) {
-				return min(v, most(t))
-			}
-			// Nor has any less: this is a table that is no true variance, or rounding.
-			return min((1+gain*gain)*own, most(t))
-		}
-		if p.envelope = p.shape; p.growth.Memory == Alternating {
-			p.envelope = most
-		}
-		net.parts = append(net.parts, p)
-	}
-	return net
 }
