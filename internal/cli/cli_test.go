@@ -30,9 +30,9 @@ func decode[T any](t *testing.T, text []byte) (value T) {
 }
 
 // planLink returns the status of the last link that plan prints.
-func planLink(t *testing.T, stdin string, path string) v1alpha1.SharedLinkStatus {
+func planLink(t *testing.T, stdin string) v1alpha1.SharedLinkStatus {
 	t.Helper()
-	got := run(t, stdin, "plan", "-f", path, "-o", "json")
+	got := run(t, stdin, "plan", "-f", "-", "-o", "json")
 	if got.code == exitBadInput {
 		t.Fatal(got.remark)
 	}

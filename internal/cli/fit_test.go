@@ -89,7 +89,7 @@ func fitted(t *testing.T, path string, objective v1alpha1.Objective) string {
 func requiredFor(t *testing.T, path string, delay units.Seconds, probability float64) units.Rate {
 	t.Helper()
 	class := fitted(t, path, v1alpha1.Objective{Delay: resolve.Duration(delay), Probability: v1alpha1.Probability(probability)})
-	bits, err := planLink(t, class+link(ideal+"capacity: 1G, discipline: FIFO, classes: [{name: a}]"), "-").RequiredCapacity.BitsPerSecond()
+	bits, err := planLink(t, class+link(ideal+"capacity: 1G, discipline: FIFO, classes: [{name: a}]")).RequiredCapacity.BitsPerSecond()
 	labtest.Must(t, err)
 	return units.BitsPerSecond(bits)
 }

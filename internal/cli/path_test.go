@@ -58,7 +58,7 @@ func TestTheOrderOfAClassesPartsDoesNotMatter(t *testing.T) {
 	for _, discipline := range []string{"GPS", "Priority", "FIFO", "Linear", "Predictive"} {
 		plan := func() v1alpha1.SharedLinkStatus {
 			return planLink(t, api+class("mixed", "traffic: ["+strings.Join(parts, ", ")+"], objective: {delay: 50ms, backlog: 1M, probability: 1e-4}")+
-				link("capacity: 2G, discipline: "+discipline+", classes: [{name: mixed}, {name: api}]"), "-")
+				link("capacity: 2G, discipline: "+discipline+", classes: [{name: mixed}, {name: api}]"))
 		}
 		want := plan()
 		for range 3 {

@@ -58,7 +58,7 @@ func TestConditions(t *testing.T) {
 		table("samples: 999, ") + "objective: {delay: 10ms, probability: 0.01}":      "Ready=Planned ObjectivesMet=Met ModelValid!TooFewSamples",
 		table("probability: 0.02, ") + "objective: {delay: 10ms, probability: 0.01}": "Ready=Planned ObjectivesMet=Met ModelValid!TooFewSamples",
 	} {
-		status := planLink(t, class("a", spec)+link("capacity: 1G, classes: [{name: a}]"), "-")
+		status := planLink(t, class("a", spec)+link("capacity: 1G, classes: [{name: a}]"))
 		var got []string
 		for _, kind := range []string{v1alpha1.ConditionReady, v1alpha1.ConditionObjectivesMet, v1alpha1.ConditionModelValid} {
 			c := meta.FindStatusCondition(status.Conditions, kind)
@@ -72,8 +72,8 @@ func TestConditions(t *testing.T) {
 
 func TestCountsMultiply(t *testing.T) {
 	source := "onOff: {peak: 10M, meanOn: 20ms, meanOff: 80ms}}], objective: {delay: 5ms, probability: 1e-4}"
-	inClass := planLink(t, class("a", "traffic: [{count: 300, "+source)+link("capacity: 1G, classes: [{name: a}]"), "-")
-	inBoth := planLink(t, class("a", "traffic: [{count: 20, "+source)+link("capacity: 1G, classes: [{name: a, count: 15}]"), "-")
+	inClass := planLink(t, class("a", "traffic: [{count: 300, "+source)+link("capacity: 1G, classes: [{name: a}]"))
+	inBoth := planLink(t, class("a", "traffic: [{count: 20, "+source)+link("capacity: 1G, classes: [{name: a, count: 15}]"))
 	if diff := cmp.Diff(inClass, inBoth); diff != "" || *inClass.Load != 0.6 {
 		t.Errorf("the load is %v, want 0.6; 300 against 20 × 15:\n%s", *inClass.Load, diff)
 	}
@@ -153,7 +153,7 @@ func TestAdviceNamesTheRealObstacle(t *testing.T) {
 		needing("delay: 1ms") + link("capacity: 1G, discipline: Priority, classes: [{name: api, priority: 1}, {name: backup, priority: 0}]"): "backup may flood ahead of it",
 		needing("delay: 1ms") + link("capacity: 4G, classes: [{name: api, count: 13}]"):                                                      "would do with packetSize: 3200",
 	} {
-		if got := planLink(t, text, "-").Classes[0].Message; !strings.Contains(got, want) {
+		if got := planLink(t, text).Classes[0].Message; !strings.Contains(got, want) {
 			t.Errorf("%s\n got %s\nwant %s", text, got, want)
 		}
 	}
@@ -189,7 +189,7 @@ func TestPacedLinksSayWhatStandsInTheWay(t *testing.T) {
 func TestAutoResumesFromAnExportedStatus(t *testing.T) {
 	manifests := api + link("capacity: 2G, discipline: Auto, classes: [{name: api}]")
 	for status, want := range map[string]v1alpha1.Discipline{"": v1alpha1.DisciplineGPS, ", status: {discipline: Priority}": v1alpha1.DisciplinePriority} {
-		if got := planLink(t, strings.TrimSuffix(manifests, "}\n")+status+"}\n", "-").Discipline; got != want {
+		if got := planLink(t, strings.TrimSuffix(manifests, "}\n")+status+"}\n").Discipline; got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
 	}

@@ -48,7 +48,7 @@ func TestEveryDisciplineSimulatesNearItsEstimate(t *testing.T) {
 // At a load of 0.4 Brownian bytes miss about twice as often as e^−I.
 func TestAnUnsafeEstimateIsCalledSoAndWasDoubted(t *testing.T) {
 	manifests := class("api", brownian+", objective: {delay: 400us, probability: 0.01}") + link(ideal+"capacity: 1G, classes: [{name: api}]")
-	if doubt := planLink(t, manifests, "-").Classes[0].Doubt; doubt == nil || doubt.Reason != v1alpha1.ReasonThinMargin {
+	if doubt := planLink(t, manifests).Classes[0].Doubt; doubt == nil || doubt.Reason != v1alpha1.ReasonThinMargin {
 		t.Errorf("the doubt is %+v", doubt)
 	}
 	got := run(t, manifests, "simulate", "-f", "-", "--duration", "20s")
@@ -99,8 +99,8 @@ func TestPacedPlansHoldOnRealTraces(t *testing.T) {
 			at := func(capacity v1alpha1.Rate) string {
 				return class + link(fmt.Sprintf("capacity: %s, %s, defaultShare: 0, linear: {slot: %s}, predictive: {lag: %[3]s}, classes: [{name: a}]", capacity, settings, period))
 			}
-			manifests := at(planLink(t, at("1T"), "-").RequiredCapacity)
-			result := planLink(t, manifests, "-").Classes[0]
+			manifests := at(planLink(t, at("1T")).RequiredCapacity)
+			result := planLink(t, manifests).Classes[0]
 			if smoothing := result.Smoothing; !result.Admitted || smoothing != nil && *smoothing < 0.25 {
 				t.Errorf("%s, %s: got %+v", filepath.Base(path), settings, result)
 			} else if smoothing != nil {

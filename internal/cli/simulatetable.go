@@ -24,7 +24,7 @@ var checkColumns = []column[crosscheck.Check]{
 		}
 		return c.Class
 	}},
-	{"OVER", false, func(c crosscheck.Check) string { return levelOf(c) }},
+	{"OVER", false, levelOf},
 	{"WHICH IS", false, func(c crosscheck.Check) string { return string(c.Level) }},
 	{"ESTIMATE", false, func(c crosscheck.Check) string { return fmt.Sprintf("%.2g", c.Estimate) }},
 	{"SAMPLED", true, func(c crosscheck.Check) string {
@@ -77,11 +77,12 @@ func simulationTables(simulations []crosscheck.Simulation) string {
 func findings(s crosscheck.Simulation) (notes []string) {
 	for _, c := range s.Checks {
 		what := fmt.Sprintf("%s over %s", cmp.Or(c.Hop, c.Class), levelOf(c))
-		if c.Level == crosscheck.Objective && (c.Low > c.Allowed || s.Replay && c.Simulated > c.Allowed) {
+		switch {
+		case c.Level == crosscheck.Objective && (c.Low > c.Allowed || s.Replay && c.Simulated > c.Allowed):
 			notes = append(notes, fmt.Sprintf("%s: the objective was missed. It allows %g.", what, c.Allowed))
-		} else if c.Verdict == crosscheck.Unsafe && c.Estimate > 0 {
+		case c.Verdict == crosscheck.Unsafe && c.Estimate > 0:
 			notes = append(notes, fmt.Sprintf("%s: %.3g times as many bytes missed as were estimated. The share of time was %.2g.", what, c.Simulated/c.Estimate, c.TimeShare))
-		} else if c.Verdict == crosscheck.Unsafe {
+		case c.Verdict == crosscheck.Unsafe:
 			notes = append(notes, what+": some bytes missed, though none should. Under Linear or Predictive, that comes of the link's overload.")
 		}
 	}

@@ -18,14 +18,15 @@ import (
 	"github.com/tailbound/tailbound/internal/lab/labtest"
 )
 
-func (c *cluster) awaitPath(name string, conditions ...string) (found *v1alpha1.TrafficPath) {
+// awaitPath waits until the path p has the conditions, for its links as they are now.
+func (c *cluster) awaitPath(conditions ...string) (found *v1alpha1.TrafficPath) {
 	c.tb.Helper()
 	labtest.Eventually(c.tb, func() error {
-		found = get[v1alpha1.TrafficPath](c, name)
+		found = get[v1alpha1.TrafficPath](c, "p")
 		for _, hop := range found.Status.Hops {
 			var link v1alpha1.SharedLink
 			if err := c.Client.Get(c.tb.Context(), client.ObjectKey{Name: hop.Link}, &link); err != nil || link.Generation != hop.ObservedGeneration {
-				return fmt.Errorf("path %s has not seen the last change to %s", name, hop.Link)
+				return fmt.Errorf("the path has not seen the last change to %s", hop.Link)
 			}
 		}
 		return hasConditions(found.Status.Conditions, found.Generation, conditions)
@@ -38,30 +39,30 @@ func TestAPathFollowsItsLinksAndTheirClasses(t *testing.T) {
 	c.apply(object(v1alpha1.KindTrafficPath, "p", "class: api, hops: [{link: first}, {link: second, latency: 1ms}], objective: {delay: 4ms, backlog: 500k, probability: 1e-3}"))
 	labtest.Must(t, c.health(v1alpha1.KindTrafficPath, "p", kstatus.InProgressStatus))
 	c.start(nil, "manager")
-	c.awaitPath("p", "Stalled=True/ClassNotFound")
+	c.awaitPath("Stalled=True/ClassNotFound")
 	c.apply(declared("api", 100*mega, time.Second), link("first", "capacity: 400M, classes: [{name: api}]"))
-	c.awaitPath("p", "Stalled=True/LinkNotFound")
+	c.awaitPath("Stalled=True/LinkNotFound")
 	c.apply(link("second", "capacity: 300M"))
-	c.awaitPath("p", "Stalled=True/ClassNotOnLink")
+	c.awaitPath("Stalled=True/ClassNotOnLink")
 
 	c.apply(link("second", "capacity: 300M, classes: [{name: api}]"))
-	status := c.awaitPath("p", "Ready=True/Planned", "ObjectivesMet=True/Met").Status
+	status := c.awaitPath("Ready=True/Planned", "ObjectivesMet=True/Met").Status
 	labtest.Must(t, expect("the method", status.Method, v1alpha1.PathMethodConstantRates), expect("the bottleneck", status.Bottleneck, "second"),
 		c.health(v1alpha1.KindTrafficPath, "p", kstatus.CurrentStatus))
 
 	c.apply(link("first", "capacity: 120M, classes: [{name: api}]"))
-	status = c.awaitPath("p", "Stalled=True/Infeasible", "ObjectivesMet=False/Infeasible").Status
+	status = c.awaitPath("Stalled=True/Infeasible", "ObjectivesMet=False/Infeasible").Status
 	labtest.Must(t, expect("the bottleneck", status.Bottleneck, "first"), c.health(v1alpha1.KindTrafficPath, "p", kstatus.FailedStatus))
 
 	// Only the neighbour's class changes, which the path does not name.
 	c.apply(declared("other", 10*mega, time.Second), link("first", "capacity: 400M, discipline: FIFO, classes: [{name: api}, {name: other}]"))
-	labtest.Must(t, expect("the method", c.awaitPath("p", "Ready=True/Planned").Status.Method, v1alpha1.PathMethodSummedHops))
+	labtest.Must(t, expect("the method", c.awaitPath("Ready=True/Planned").Status.Method, v1alpha1.PathMethodSummedHops))
 	c.apply(declared("other", 270*mega, time.Second))
-	c.awaitPath("p", "Stalled=True/Infeasible")
+	c.awaitPath("Stalled=True/Infeasible")
 
 	c.addNode("a", nil)
 	c.apply(enforced("first", "capacity: 400M, classes: [{name: api}]"))
-	c.awaitPath("p", "Ready=True/Planned", "ObjectivesMet=Unknown/NotProgrammed") // there is no agent
+	c.awaitPath("Ready=True/Planned", "ObjectivesMet=Unknown/NotProgrammed") // there is no agent
 	c.awaitClass("api", "ObjectivesMet=Unknown/NotProgrammed")
 	c.awaitClass("other", "Ready=True/NotOnALink")
 	before := c.writes()
@@ -69,7 +70,7 @@ func TestAPathFollowsItsLinksAndTheirClasses(t *testing.T) {
 	labtest.Must(t, expect("the writes while idle", c.writes()-before, 0))
 
 	c.kubectl("delete", "sharedlink", "second")
-	labtest.Must(t, expect("the hops", len(c.awaitPath("p", "Stalled=True/LinkNotFound").Status.Hops), 0))
+	labtest.Must(t, expect("the hops", len(c.awaitPath("Stalled=True/LinkNotFound").Status.Hops), 0))
 }
 
 func TestAutoKeepsItsChoiceThroughEditsFaultsAndRestarts(t *testing.T) {

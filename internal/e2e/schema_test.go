@@ -11,9 +11,9 @@ import (
 	"github.com/tailbound/tailbound/internal/cli"
 )
 
-func plan(t testing.TB, manifests string) (code int, out, remarks string) {
+func plan(tb testing.TB, manifests string) (code int, out, remarks string) {
 	var stdout, stderr bytes.Buffer
-	code = cli.Run(t.Context(), []string{"plan", "-f", "-", "-o", "json"}, cli.Streams{In: strings.NewReader(manifests), Out: &stdout, Err: &stderr})
+	code = cli.Run(tb.Context(), []string{"plan", "-f", "-", "-o", "json"}, cli.Streams{In: strings.NewReader(manifests), Out: &stdout, Err: &stderr})
 	return code, stdout.String(), stderr.String()
 }
 

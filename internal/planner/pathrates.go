@@ -75,14 +75,15 @@ func (r route) shape(hop *HopResult, s Service, least units.Rate, before upstrea
 	hop.Shaping = &shaping
 
 	caution := unshaped.Caution
-	if level < taken || e.Exponent < unshaped.Exponent {
+	switch {
+	case level < taken || e.Exponent < unshaped.Exponent: // the upstream burst undoes the shaping
 		if e, shaping.Time = unshaped.Estimate, 0; e.Timescale > 0 {
 			e.Regime, shaping.Tight = queue.Unshaped, tandem.Upstream >= shaping.CriticalRate
 		}
-	} else if unshaped.Exponent > 0 {
+	case unshaped.Exponent > 0:
 		// What made the unshaped estimate doubtful is taken to apply in the same proportion.
 		caution = caution.Times(math.Exp(unshaped.Exponent - e.Exponent))
-	} else {
+	default:
 		caution = queue.Caution{Gaussian: e.Probability(), Lumpy: e.Probability()}
 	}
 	hop.Backlog = newTail(e, caution, needed, min(unshaped.Achieved, tandem.BacklogAt(needed)+taken), level)

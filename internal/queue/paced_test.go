@@ -112,7 +112,7 @@ func TestPredictiveBrownianClosedForm(t *testing.T) {
 	const mean, variance, lag, surplus, gain, backlog = 300.0, 100.0, 1.0, 0.1, 1.1, 60.0
 	server := NewPredictive(new(traffic.Fractional(mean, 10, 1, 0.5)), lag, surplus, false)
 	got := server.Tail(Threshold{Backlog: backlog})
-	assertClose(t, "the exponent", got.Exponent, math.Pow(backlog+surplus*mean*lag, 2)/(2*(1+gain*gain)*variance*lag), 1e-4)
+	assertClose(t, "the exponent", got.Exponent, (backlog+surplus*mean*lag)*(backlog+surplus*mean*lag)/(2*(1+gain*gain)*variance*lag), 1e-4)
 	assertClose(t, "the timescale", got.Timescale, lag, 1e-3)
 
 	way := server.Way(Threshold{Backlog: backlog}, got)

@@ -120,7 +120,7 @@ func TestRoughFullLinkClosedForm(t *testing.T) {
 	const hurst, own, other, ownVariance, otherVariance, backlog = 0.7, 1.0, 2.0, 0.25, 9.0, 2.0 // the first two are quota less mean
 	a, b := (own*own/ownVariance+other*other/otherVariance)*(1-hurst), own*(2*hurst-1)/ownVariance
 	eta := (b + math.Sqrt(b*b+4*a*hurst/ownVariance)) / (2 * a)
-	want := (math.Pow(own*eta+1, 2)/(ownVariance*math.Pow(eta, 2*hurst)) + other*other/otherVariance*math.Pow(eta, 2-2*hurst)) * math.Pow(backlog, 2-2*hurst) / 2
+	want := ((own*eta+1)*(own*eta+1)/(ownVariance*math.Pow(eta, 2*hurst)) + other*other/otherVariance*math.Pow(eta, 2-2*hurst)) * math.Pow(backlog, 2-2*hurst) / 2
 
 	q := Queue{Rate: 10, Traffic: new(traffic.Fractional(5-own, 0.5, 1, hurst)), Neighbours: []Neighbour{{Weight: 1, Traffic: new(traffic.Fractional(5-other, 3, 1, hurst))}}}
 	got := q.Tail(Threshold{Backlog: backlog})
