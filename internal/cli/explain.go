@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/explain"
 	"github.com/tailbound/tailbound/internal/resolve"
 )
@@ -68,6 +69,9 @@ func planFromFiles(files []string, stdin io.Reader, name string) (*resolve.Plan,
 			return w.planLink(link)
 		}
 		names = append(names, link.Name)
+	}
+	if w.File(v1alpha1.KindTrafficPath, name) != "" {
+		return nil, fmt.Errorf(`%s is a TrafficPath: see it with "tailbound plan -o wide", or %s`, name, choices(names))
 	}
 	return nil, fmt.Errorf("%s: has no SharedLink %q: %s", strings.Join(files, ", "), name, choices(names))
 }

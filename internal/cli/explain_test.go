@@ -67,6 +67,13 @@ func TestExplainSharesTheBlameAndComparesWithSizingAlone(t *testing.T) {
 	}
 }
 
+func TestARemedyAcrossFiveGigabitsNamesThePacketSize(t *testing.T) {
+	report, text := explained(t, class("a", "traffic: [{fractional: {mean: 5G, stdDev: 1G, interval: 10ms}}], objective: {delay: 1ms, probability: 1e-3}")+link("capacity: 4G, classes: [{name: a}]"), "a")
+	if report.Remedies.PacketSize != 3200 || !strings.Contains(text, "more, with packetSize: 3200") {
+		t.Errorf("got %s", text)
+	}
+}
+
 func TestExplainSaysWhatDoesNotApply(t *testing.T) {
 	const objective = ", objective: {backlog: 200k, probability: 1e-3}"
 	for spec, want := range map[string]string{

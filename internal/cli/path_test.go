@@ -39,8 +39,9 @@ func TestPathFaultsNameTheFieldAndTheFix(t *testing.T) {
 		"class: a, hops: [{link: first}, {link: last}]" + objective:                {code: exitBadInput, remark: `spec.hops[1].link: there is no SharedLink "last"`},
 		"class: a, hops: [{link: first}]" + objective:                              {code: exitBadInput, remark: "spec.hops"},
 		"class: a, hops: [{link: link}, {link: link}]" + objective:                 {code: exitBadInput, remark: "spec.hops[1]"},
-		"class: a, " + hops + ", objective: {delay: 1ms, probability: 0.1}":        {code: exitFailed, out: "wait over 1ms, and 0.1 is allowed; 2.303ms would hold. Give a more on link"},
+		"class: a, " + hops + ", objective: {delay: 1ms, probability: 0.1}":        {code: exitFailed, out: "wait over 1ms, and 0.1 is allowed; 2.303ms would hold. Start with link"},
 		"class: a, " + hops + ", objective: {backlog: 90k, probability: 0.1}":      {code: exitFailed, out: "Infeasible: link: A share of 0.132"},
+		"class: a, " + hops + ", objective: {delay: 2ms, probability: 0.1}":        {code: exitFailed, out: "a capacity of 409900k on link would do"},
 		"class: a, hops: [{link: first, latency: 20ms}, {link: link}]" + objective: {code: exitFailed, out: "latencies alone come to 20ms"},
 	} {
 		if got := run(t, pathOver(spec), "plan", "-f", "-"); got.code != want.code || !strings.Contains(got.remark, want.remark) || !strings.Contains(got.out, want.out) {

@@ -38,13 +38,13 @@ Each objective is checked twice: at the level asked for, and at the level that i
 said to be achieved, where misses are common enough to count. Equal input and an
 equal seed give an equal result, on any number of cores.`,
 		Example: `  tailbound simulate -f config/samples/wan.yaml
-  tailbound simulate -f link.yaml --duration 2h --seed 7
+  tailbound simulate -f link.yaml --duration 20m --seed 7
   tailbound simulate -f link.yaml --trace api=api.csv`,
 	}
 	files := addFilenameFlag(cmd)
 	traces := cmd.Flags().StringArray("trace", nil, "CLASS=FILE: replay a trace in place of the class's model; may be repeated")
 	seed := cmd.Flags().Uint64("seed", 1, "the seed of the random numbers")
-	duration := cmd.Flags().Duration("duration", 0, "how much traffic to simulate, such as 2h (default: what a few seconds allow)")
+	duration := cmd.Flags().Duration("duration", 0, "how much traffic to simulate, such as 20m (default: what a few seconds allow)")
 	step := cmd.Flags().Duration("step", 0, "the time step, such as 50us (default: a 64th of the quickest miss)")
 	output := addFormatFlag(cmd, formatTable, formatJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

@@ -3,11 +3,13 @@ package cli
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
 	"github.com/tailbound/tailbound/internal/crosscheck"
 	"github.com/tailbound/tailbound/internal/page"
+	"github.com/tailbound/tailbound/internal/units"
 )
 
 var verdictWords = map[crosscheck.Verdict]string{
@@ -35,7 +37,7 @@ var checkColumns = []column[crosscheck.Check]{
 	}},
 	{"SIMULATED", false, func(c crosscheck.Check) string { return fmt.Sprintf("%.2g", c.Simulated) }},
 	{"95% INTERVAL", false, func(c crosscheck.Check) string { return fmt.Sprintf("%.2g to %.2g", c.Low, c.High) }},
-	{"VERDICT", false, func(c crosscheck.Check) string { return verdictWords[c.Verdict] }},
+	{"ESTIMATE IS", false, func(c crosscheck.Check) string { return verdictWords[c.Verdict] }},
 }
 
 func levelOf(c crosscheck.Check) string {
@@ -47,7 +49,6 @@ func levelOf(c crosscheck.Check) string {
 
 func simulationTables(simulations []crosscheck.Simulation) string {
 	var p page.Page
-	var footer string
 	for _, s := range simulations {
 		title, what := s.Kind+" "+s.Name, fmt.Sprintf("%s in %d independent runs", s.Duration.Text(), s.Stretches)
 		if s.Scenario != "" {
@@ -65,9 +66,8 @@ func simulationTables(simulations []crosscheck.Simulation) string {
 		for _, note := range slices.Concat(findings(s), s.Notes) {
 			p.Paragraph(note)
 		}
-		footer = cmp.Or(footer, tooShort(s))
 	}
-	if footer != "" {
+	if footer := tooShort(simulations); footer != "" {
 		p.Paragraph(footer)
 	}
 	return p.String()
@@ -82,6 +82,9 @@ func findings(s crosscheck.Simulation) (notes []string) {
 			notes = append(notes, fmt.Sprintf("%s: the objective was missed. It allows %g.", what, c.Allowed))
 		case c.Verdict == crosscheck.Unsafe && c.Estimate > 0:
 			notes = append(notes, fmt.Sprintf("%s: %.3g times as many bytes missed as were estimated. The share of time was %.2g.", what, c.Simulated/c.Estimate, c.TimeShare))
+			if c.Level == crosscheck.Achieved {
+				notes[len(notes)-1] += " So the level achieved is somewhat higher than status says. The objective has a row of its own."
+			}
 		case c.Verdict == crosscheck.Unsafe:
 			notes = append(notes, what+": some bytes missed, though none should. Under Linear or Predictive, that comes of the link's overload.")
 		}
@@ -90,13 +93,29 @@ func findings(s crosscheck.Simulation) (notes []string) {
 }
 
 // tooShort says what to do about checks that were, or is empty if none was.
-func tooShort(s crosscheck.Simulation) string {
+func tooShort(simulations []crosscheck.Simulation) string {
+	const wantedMisses = 30
+
+	var found, replay bool
+	var needed units.Seconds
+	for _, s := range simulations {
+		replay = replay || s.Replay
+		for _, c := range s.Checks {
+			if c.Verdict == crosscheck.TooShort {
+				if found = true; c.Missed > 0 {
+					needed = max(needed, s.Duration*wantedMisses/units.Seconds(c.Missed))
+				}
+			}
+		}
+	}
 	const meaning = `Where it says "too short", the run was too short to tell: it had too few separate misses. `
 	switch {
-	case !slices.ContainsFunc(s.Checks, func(c crosscheck.Check) bool { return c.Verdict == crosscheck.TooShort }):
+	case !found:
 		return ""
-	case s.Replay:
+	case replay:
 		return meaning + "A replay's share is exact for its trace, but then says little about the next: record for longer."
+	case needed > 0:
+		return meaning + fmt.Sprintf("About --duration %.0fs would settle those that had any.", math.Ceil(units.RoundUp(float64(needed))))
 	}
 	return meaning + "A longer --duration helps, unless the estimate is far below one in a million."
 }

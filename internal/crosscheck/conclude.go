@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/tailbound/tailbound/internal/simulate"
+	"github.com/tailbound/tailbound/internal/units"
 )
 
 func (t *trial) conclude(outcome simulate.Outcome) Simulation {
@@ -59,6 +60,15 @@ func (t *trial) notes(outcome simulate.Outcome) (notes []string) {
 		}
 		if !slices.Contains(notes, note) {
 			notes = append(notes, note)
+		}
+	}
+	for i, source := range t.Sources {
+		if source.Trace == nil || source.Model == nil {
+			continue
+		}
+		replayed := source.Trace.Total().Per(source.Trace.Duration()) * units.Rate(source.Copies)
+		if declared := source.Model.Mean(); max(replayed, declared) > 1.25*min(replayed, declared) {
+			notes = append(notes, fmt.Sprintf("The trace of %s has a mean of %s, and the estimates are for the %s that it declares.", t.classes[i], replayed.Text(), declared.Text()))
 		}
 	}
 	for _, name := range t.calibrated {

@@ -98,7 +98,9 @@ func (s subject) capacity() Capacity {
 	c := Capacity{Declared: rateOf(s.seat.Link.Capacity), Required: finite(rateOf(s.plan.Allocation().Required()))}
 	var total units.Rate
 	for i, need := range planner.Apart(s.seat.Link, s.seat.Classes) {
-		c.Classes, total = append(c.Classes, Alone{Name: s.name(i), Required: finite(rateOf(need))}), total+need
+		if class := s.seat.Classes[i]; class.Traffic != nil || class.MinRate > 0 {
+			c.Classes, total = append(c.Classes, Alone{Name: s.name(i), Required: finite(rateOf(need))}), total+need
+		}
 	}
 	c.Apart = finite(rateOf(total))
 	return c
@@ -108,6 +110,9 @@ func (s subject) remedies(leeway planner.Leeway, message string) *Remedies {
 	r := &Remedies{Message: message}
 	if sufficient := s.plan.Allocation().Sufficient; !s.result.Hopeless && sufficient > s.seat.Link.Capacity {
 		r.Capacity, r.MoreCapacity = rateOf(sufficient), rateOf(sufficient-s.seat.Link.Capacity)
+		if s.plan.CrossesToWholePackets(sufficient) {
+			r.PacketSize = s.seat.Link.Packet
+		}
 	}
 	if share := leeway.Traffic(); share < 1 {
 		r.Traffic, r.MeanRate = share, rateOf(s.class.Traffic.Mean()*units.Rate(share))

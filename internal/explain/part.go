@@ -65,7 +65,7 @@ func (p *Part[L]) addRefined(q *queue.Queue, over queue.Threshold) {
 	if exponent, ok := q.Refined(over.Backlog); ok {
 		p.RefinedExponent = &exponent
 	} else {
-		p.Omitted = append(p.Omitted, "The refined exponent needs a single neighbour that keeps to its model: all higher ranks, or one class whose weight covers its mean. No limit may apply.")
+		p.Omitted = append(p.Omitted, "There is no refined estimate: that is for a class that competes with just one other, or only with higher ranks, and without limits or floods.")
 	}
 }
 

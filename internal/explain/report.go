@@ -168,8 +168,9 @@ type Capacity struct {
 	Declared Rate  `json:"declared"`
 	Required *Rate `json:"required,omitempty"`
 	// Apart is the total of Classes.
-	Apart   *Rate   `json:"apart,omitempty"`
-	Classes []Alone `json:"classes"`
+	Apart *Rate `json:"apart,omitempty"`
+	// Classes leaves out those of which nothing is known or reserved.
+	Classes []Alone `json:"classes,omitempty"`
 }
 
 // Alone is what one class would need on a link of its own.
@@ -183,6 +184,8 @@ type Remedies struct {
 	// Capacity serves every class, and is MoreCapacity above the link's.
 	Capacity     Rate `json:"capacity,omitempty"`
 	MoreCapacity Rate `json:"moreCapacity,omitempty"`
+	// PacketSize is set if the link must be given it, to keep its own at that capacity.
+	PacketSize units.Bytes `json:"packetSize,omitempty"`
 	// Traffic is the share of the class's sources that fits, and MeanRate their rate.
 	Traffic  float64 `json:"traffic,omitempty"`
 	MeanRate Rate    `json:"meanRate,omitempty"`

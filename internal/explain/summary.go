@@ -14,8 +14,14 @@ import (
 	"github.com/tailbound/tailbound/internal/planner"
 )
 
+// negligible is the least probability that an objective can ask for.
+const negligible = 1e-12
+
 func (s subject) summary(r *Report) []string {
 	link := fmt.Sprintf("%s, a link of %s", r.Link, r.Capacity.Declared.Text())
+	if s.plan.Link().Spec.Discipline == v1alpha1.DisciplineAuto {
+		link += fmt.Sprintf(" for which Auto chose %s", r.Discipline)
+	}
 	switch {
 	case s.class.Elastic:
 		return []string{
@@ -42,8 +48,11 @@ func (s subject) summary(r *Report) []string {
 	if s.class.Objective != nil {
 		sentences = append(sentences, s.verdict(r))
 	}
-	if way := r.likeliestWay(); way != nil {
+	if way := r.likeliestWay(); way != nil && r.worthFearing() {
 		sentences = append(sentences, way.sentence(r.Linear != nil))
+	}
+	if s.plan.Link().Spec.Mode == v1alpha1.ModeEnforce && !s.plan.Enforceable() {
+		sentences = append(sentences, fmt.Sprintf("None of this is in force, since agents cannot run %s.", r.Discipline))
 	}
 	if r.Doubt != nil {
 		sentences = append(sentences, "There is a reason for doubt. "+r.Doubt.Message)
@@ -68,6 +77,11 @@ func (s subject) verdict(r *Report) string {
 		return "But that takes a rate which too often would not be there, so the link refuses the class."
 	}
 	return fmt.Sprintf("But that would leave %s short, so the link refuses the class.", s.name(s.result.Displaces))
+}
+
+// worthFearing reports whether a miss is likely enough for its way to be plausible.
+func (r *Report) worthFearing() bool {
+	return r.Delay != nil && r.Delay.Probability >= negligible || r.Backlog != nil && r.Backlog.Probability >= negligible
 }
 
 // likeliestWay returns that of the part which is nearer to a miss.
@@ -95,12 +109,12 @@ func (w *Way) sentence(linear bool) string {
 func odds(share float64) string {
 	switch {
 	case share == 0:
-		return "none"
+		return "that none will"
 	case share > 0.995:
 		return "all of its bytes"
 	case share > 0.1:
 		return fmt.Sprintf("%.0f%% of its bytes", 100*share)
-	case share < 1e-12:
+	case share < negligible:
 		return "fewer than 1 byte in a trillion"
 	}
 	unit := math.Pow10(int(math.Log10(1/share)) - 2)
@@ -116,9 +130,9 @@ var regimeMeanings = map[v1alpha1.Regime]string{
 func (h *Headroom) sentence(class string) string {
 	switch {
 	case h.Traffic >= planner.MostTraffic:
-		return fmt.Sprintf("%s could have a thousand times as many sources before an objective is missed.", class)
+		return fmt.Sprintf("%s could have a thousand times as many sources before an objective of this link's classes is missed. Paths are not counted.", class)
 	case h.Traffic < 1.01:
 		return fmt.Sprintf("%s has no room to grow.", class)
 	}
-	return fmt.Sprintf("%s could have %s%% more sources before an objective is missed.", class, strings.TrimSuffix(fmt.Sprintf("%.1f", math.Floor(1000*(h.Traffic-1))/10), ".0"))
+	return fmt.Sprintf("%s could have %s%% more sources before an objective of this link's classes is missed. Paths are not counted.", class, strings.TrimSuffix(fmt.Sprintf("%.1f", math.Floor(1000*(h.Traffic-1))/10), ".0"))
 }

@@ -35,7 +35,10 @@ func (part *Part[L]) write(p *page.Page, name string, allowed float64) {
 		return
 	}
 	p.Heading(fmt.Sprintf("%s%s over %s", name[:1], strings.ToLower(name[1:]), part.Objective.Text()))
-	text := fmt.Sprintf("The estimate is %.3g, which is e to the power of -%.4g.", part.Probability, part.Exponent)
+	text := fmt.Sprintf("The estimate is %.3g.", part.Probability)
+	if part.Timescale > 0 {
+		text = fmt.Sprintf("The estimate is %.3g, which is e to the power of -%.4g.", part.Probability, part.Exponent)
+	}
 	if part.Achieved != nil {
 		text += fmt.Sprintf(" At the allowed %g, %s holds.", allowed, L(units.RoundUp(float64(*part.Achieved))).Text())
 	}
@@ -47,8 +50,11 @@ func (part *Part[L]) write(p *page.Page, name string, allowed float64) {
 	}
 	p.Paragraph(text)
 
-	rows := [][]string{{name, "ESTIMATE", "OPTIMISTIC", "BUILDS UP IN", ""}}
-	for _, point := range part.Curve {
+	rows := [][]string{{name, "ESTIMATE", "OPTIMISTIC", "BUILDS UP IN", "A MARK FOR EACH POWER OF TEN"}}
+	for i, point := range part.Curve {
+		if i > 0 && part.Curve[i-1].Probability == 0 && point.Level != part.Objective {
+			continue
+		}
 		row := []string{point.Level.Text(), fmt.Sprintf("%.2g", point.Probability), fmt.Sprintf("%.2g", point.Optimistic), "-", bar(point.Probability)}
 		if point.Timescale > 0 {
 			row[3] = point.Timescale.Text()
@@ -59,6 +65,7 @@ func (part *Part[L]) write(p *page.Page, name string, allowed float64) {
 		rows = append(rows, row)
 	}
 	p.Table(rows)
+	p.Paragraph("OPTIMISTIC is the least share of time that the model allows for a queue alone.")
 	for _, jump := range part.Jumps {
 		p.Paragraph(fmt.Sprintf("At %s the most probable way changes: below that it takes %s, and above it %s.", jump.Level.Text(), jump.Below.Text(), jump.Above.Text()))
 	}
@@ -66,16 +73,17 @@ func (part *Part[L]) write(p *page.Page, name string, allowed float64) {
 	part.writeOtherEstimates(p)
 }
 
-// bar has a mark for each half power of ten above 1e-12.
+// bar has a mark for each power of ten above the negligible.
 func bar(probability float64) string {
-	return strings.Repeat("█", int(max(0, math.Round(2*(12+math.Log10(probability))))))
+	return strings.Repeat("█", int(max(0, math.Round(math.Log10(probability/negligible)))))
 }
 
 func (w *Way) write(p *page.Page, regime v1alpha1.Regime) {
 	if w == nil {
 		return
 	}
-	p.Paragraph(fmt.Sprintf("The most probable way to miss takes %s, in which the queue is served at %s. %s", w.Duration.Text(), w.Served.Text(), regimeMeanings[regime]))
+	p.Paragraph(fmt.Sprintf("The most probable way to miss takes %s, in which the queue is served at %s. %s BLAME is each class's part in how unusual that is.",
+		w.Duration.Text(), w.Served.Text(), regimeMeanings[regime]))
 	rows := [][]string{{"CLASS", "USUALLY", "THEN", "BLAME", fmt.Sprintf("RATE FROM %s TO +%s", w.Times[0].Text(), w.Times[len(w.Times)-1].Text())}}
 	var lowest, highest Rate
 	for _, c := range w.Classes {
@@ -103,7 +111,7 @@ func (w *Way) write(p *page.Page, regime v1alpha1.Regime) {
 
 func (part *Part[L]) writeOtherEstimates(p *page.Page) {
 	rows := [][]string{{"OTHER ESTIMATES", "", ""}}
-	if part.Cautious != nil {
+	if part.Cautious != nil && *part.Cautious > part.Probability {
 		rows = append(rows, []string{"Cautious", fmt.Sprintf("%.3g", *part.Cautious), "allows for bursts of bytes, and for few sources"})
 	}
 	if part.RefinedExponent != nil {
@@ -184,7 +192,7 @@ func (c Capacity) write(p *page.Page) {
 	p.Heading("Capacity")
 	need := func(rate *Rate) string {
 		if rate == nil {
-			return "none would do"
+			return "more than any link has"
 		}
 		return rate.Text()
 	}
@@ -212,7 +220,11 @@ func (r *Remedies) write(p *page.Page) {
 	p.Heading("What would help")
 	var rows [][]string
 	if r.Capacity > 0 {
-		rows = append(rows, []string{"More capacity", fmt.Sprintf("%s, which is %s more", r.Capacity.Text(), r.MoreCapacity.Text())})
+		text := fmt.Sprintf("%s, which is %s more", r.Capacity.Text(), r.MoreCapacity.Text())
+		if r.PacketSize > 0 {
+			text += fmt.Sprintf(", with packetSize: %g", r.PacketSize)
+		}
+		rows = append(rows, []string{"More capacity", text})
 	} else {
 		p.Paragraph(r.Message)
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/tailbound/tailbound/internal/queue"
+	"github.com/tailbound/tailbound/internal/search"
 	"github.com/tailbound/tailbound/internal/traffic"
 	"github.com/tailbound/tailbound/internal/units"
 )
@@ -81,11 +82,22 @@ func PlanPath(hops []Hop, objective *Objective) Path {
 	// neighbours' models may still do, as they do for a link.
 	guaranteed := r.judge(r.atLeastRates(GuaranteedRates))
 	if guaranteed.Margin < 1 {
-		if summed := r.judge(r.summed()); summed.Margin > guaranteed.Margin {
+		if summed := r.judge(r.summed()); summed.Margin >= guaranteed.Margin {
 			return summed
 		}
 	}
 	return guaranteed
+}
+
+// CapacityFor returns a capacity of one hop, within a percent of the least, at which the
+// path meets its objective under the present schedules. It is +Inf if none does.
+func CapacityFor(hops []Hop, objective *Objective, hop int) units.Rate {
+	hops = slices.Clone(hops)
+	declared := hops[hop].Seat.Link.Capacity.Bits()
+	return units.BitsPerSecond(units.RoundUp(search.Least(func(bits float64) float64 {
+		hops[hop].Seat.Link.Capacity = units.BitsPerSecond(units.RoundUp(bits))
+		return math.Sqrt(PlanPath(hops, objective).Margin) - 1
+	}, search.Range{Min: declared, Guess: declared, Max: 100 * declared, Tolerance: 0.01})))
 }
 
 // ServicesAlong returns each hop's service. After a linear server, the class's

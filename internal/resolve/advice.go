@@ -60,11 +60,17 @@ func (in *input) remedy(a planner.Allocation, i int) string {
 		return "No capacity would do: " + in.obstacle(a.Discipline, i)
 	}
 	var proviso string
-	if in.link.Spec.PacketSize == "" && in.server.Capacity < wholePacketsFrom && a.Sufficient >= wholePacketsFrom {
+	if in.CrossesToWholePackets(a.Sufficient) {
 		proviso = fmt.Sprintf(" with packetSize: %g", in.server.Packet)
 	}
 	return fmt.Sprintf("A capacity of %s would do%s, which is %s more; or relax an objective, or send less.",
 		RateRoundedUp(a.Sufficient), proviso, RateRoundedUp(a.Sufficient-in.server.Capacity))
+}
+
+// CrossesToWholePackets reports whether the link's default packet size would be larger
+// at another capacity.
+func (in *input) CrossesToWholePackets(capacity units.Rate) bool {
+	return in.link.Spec.PacketSize == "" && in.server.Capacity < wholePacketsFrom && capacity >= wholePacketsFrom
 }
 
 // obstacle names what stands in a class's way at any capacity.
@@ -91,10 +97,10 @@ func (in *input) obstacle(discipline planner.Discipline, i int) string {
 			return "its smoothing is too high. Lower it, or leave it out."
 		}
 		if discipline == planner.Linear {
-			return fmt.Sprintf("the slot of %s is too long for the objective. Shorten linear.slot, or relax the objective.", Duration(in.server.Pacing.Period))
+			return fmt.Sprintf("the slot of %s is too long for the objective. Make linear.slot a fifth of the delay or less, or relax the objective.", Duration(in.server.Pacing.Period))
 		}
 		if discipline == planner.Predictive {
-			return fmt.Sprintf("the lag of %s is too long for the objective. Shorten predictive.lag, or relax the objective.", Duration(in.server.Pacing.Period))
+			return fmt.Sprintf("the lag of %s is too long for the objective. Make predictive.lag less than half of the delay, or relax the objective.", Duration(in.server.Pacing.Period))
 		}
 	}
 
@@ -133,6 +139,9 @@ func (in *input) Remark() string {
 	unused("weights", weighted, v1alpha1.DisciplineGPS, v1alpha1.DisciplinePriority, v1alpha1.DisciplineAuto)
 	unused("priorities", ranked, v1alpha1.DisciplinePriority, v1alpha1.DisciplineAuto)
 	unused("smoothings", func(c v1alpha1.LinkClass) bool { return c.Smoothing != nil }, v1alpha1.DisciplineLinear)
+	if spec.Linear != nil && spec.Discipline != v1alpha1.DisciplineLinear || spec.Predictive != nil && spec.Discipline != v1alpha1.DisciplinePredictive {
+		remarks = append(remarks, "The linear and predictive settings each have an effect only under that discipline.")
+	}
 	if spec.Discipline == v1alpha1.DisciplineAuto && (slices.ContainsFunc(spec.Classes, weighted) || slices.ContainsFunc(spec.Classes, ranked)) {
 		remarks = append(remarks, "Auto keeps the weights or priorities given, which leaves it no choice.")
 	}

@@ -26,7 +26,9 @@ func doubtAbout(class *v1alpha1.TrafficClass, result planner.Result) *v1alpha1.D
 		return nil
 	}
 	e := evidence{allowed: class.Spec.Objective.Probability}
-	e.add(result.Delay, result.Backlog, result.Overload)
+	if e.add(result.Delay, result.Backlog, nil); result.Verdict == planner.Admitted {
+		e.add(nil, nil, result.Overload)
+	}
 	return e.doubt(class)
 }
 
@@ -58,7 +60,7 @@ func (e *evidence) add(delay *planner.Tail[units.Seconds], backlog *planner.Tail
 		note(backlog.Estimate, backlog.Caution)
 	}
 	if overload != nil && overload.Exponent > 0 {
-		e.overload = max(e.overload, overload.Optimistic())
+		e.overload = max(e.overload, overload.Probability())
 	}
 }
 
@@ -75,8 +77,8 @@ func (e *evidence) doubt(class *v1alpha1.TrafficClass) *v1alpha1.Doubt {
 	switch {
 	case e.overload > allowed:
 		return doubt(v1alpha1.ReasonThinMargin, fmt.Sprintf(
-			"The figures hold only while the link has room for the paced rates. It lacks that for about %.2g of the time, and %g may miss. Set the link's overload to that.",
-			e.overload, allowed))
+			"The figures hold only while the link has room for the paced rates. Its overload is above the objective's probability: set it to %g or less.",
+			allowed))
 	case Calibrated(class) || e.worst.Lumpy <= allowed:
 		return nil
 	case e.worst.Lumpy > 2*e.worst.Gaussian:

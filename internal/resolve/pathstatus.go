@@ -3,6 +3,7 @@ package resolve
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
@@ -114,13 +115,29 @@ func (p *PathPlan) shortfall(status v1alpha1.TrafficPathStatus) string {
 		if fixed >= *p.Objective.Delay {
 			return fmt.Sprintf("The hops' latencies alone come to %s, and the delay is %s. Relax it.", Duration(fixed), p.written.Delay)
 		}
-		return fmt.Sprintf("%s Give %s more on %s, or relax the objective.", missedDelay(p.written, status.Delay), p.class.Name, status.Bottleneck)
+		return missedDelay(p.written, status.Delay) + " " + p.remedy(p.Result.Bottleneck)
 	}
 	var misses []string
-	for i, hop := range status.Hops {
+	var first int
+	for i, hop := range slices.Backward(status.Hops) {
 		if p.Result.Hops[i].Backlog.Exponent < needed {
-			misses = append(misses, hop.Link+": "+missedBacklog(p.written, hop.Backlog))
+			first, misses = i, slices.Insert(misses, 0, hop.Link+": "+missedBacklog(p.written, hop.Backlog))
 		}
 	}
-	return fmt.Sprintf("%s Give %s more there, or relax the objective.", firstFew(misses), p.class.Name)
+	return firstFew(misses) + " " + p.remedy(first)
+}
+
+// remedy says what to change at a hop.
+func (p *PathPlan) remedy(hop int) string {
+	link, seat := p.links[hop].Name, p.Hops[hop].Seat
+	if capacity := RateRoundedUp(planner.CapacityFor(p.Hops, p.Objective, hop)); capacity != "" {
+		return fmt.Sprintf("With its present weights and packet size, a capacity of %s on %s would do; or relax the objective.", capacity, link)
+	}
+	switch q := seat.Schedule.Queues[seat.Schedule.QueueOf[seat.Class]]; {
+	case q.Paced && seat.Schedule.Discipline == planner.Linear:
+		return fmt.Sprintf("On %s it has a smoothing of %g, in slots of %s. Lower those, or relax the objective.", link, q.Smoothing, Duration(seat.Link.Pacing.Period))
+	case q.Paced:
+		return fmt.Sprintf("On %s the lag is %s. Shorten that, or relax the objective.", link, Duration(seat.Link.Pacing.Period))
+	}
+	return fmt.Sprintf("Start with %s, though capacity there is not enough by itself: see the other hops and the class's limit, or relax the objective.", link)
 }

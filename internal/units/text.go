@@ -22,8 +22,12 @@ func withPrefix(x, size float64, names ...string) string {
 	for ; magnitude >= 1000 && i < len(names)-1; i++ {
 		magnitude = Round(magnitude / 1000)
 	}
+	format := byte('g')
+	if magnitude >= 1e-3 && magnitude < 1e12 {
+		format = 'f'
+	}
 	if x < 0 && magnitude > 0 {
 		magnitude = -magnitude
 	}
-	return strconv.FormatFloat(magnitude, 'g', -1, 64) + " " + names[i]
+	return strconv.FormatFloat(magnitude, format, -1, 64) + " " + names[i]
 }
