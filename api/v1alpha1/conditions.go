@@ -11,7 +11,10 @@ const (
 	ConditionStalled = "Stalled"
 	// ConditionProgrammed is true when the kernel was read back and matches.
 	ConditionProgrammed = "Programmed"
-	// ConditionObjectivesMet is true when the plan meets every objective.
+	// ConditionMeasuring is true when the meter runs, and its reports are fresh.
+	ConditionMeasuring = "Measuring"
+	// ConditionObjectivesMet is true when the plan meets every objective, and so
+	// does what was observed.
 	ConditionObjectivesMet = "ObjectivesMet"
 	// ConditionModelValid is true when there is no known reason for doubt.
 	ConditionModelValid = "ModelValid"
@@ -21,6 +24,7 @@ const (
 const (
 	ReasonPlanned         = "Planned"
 	ReasonProgrammed      = "Programmed"
+	ReasonMeasuring       = "Measuring"
 	ReasonAdmitted        = "Admitted"
 	ReasonMet             = "Met"
 	ReasonNoDoubt         = "NoDoubt"
@@ -52,6 +56,10 @@ const (
 const (
 	ReasonOverloaded    = "Overloaded"
 	ReasonNotProgrammed = "NotProgrammed"
+	ReasonCrowdedOut    = "CrowdedOut"
+	ReasonMissed        = "Missed"
+	ReasonNotMeasured   = "NotMeasured"
+	ReasonStale         = "Stale"
 )
 
 // Reasons why ModelValid is false.
@@ -62,5 +70,8 @@ const (
 	ReasonTooFewSamples       = "TooFewSamples"
 	ReasonNotGaussian         = "NotGaussian"
 	ReasonThinMargin          = "ThinMargin"
+	ReasonExceedsDeclared     = "ExceedsDeclared"
+	ReasonNoTrafficSeen       = "NoTrafficSeen"
+	ReasonBypassed            = "Bypassed"
 	ReasonBufferTooSmall      = "BufferTooSmall"
 )

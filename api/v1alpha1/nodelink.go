@@ -29,7 +29,7 @@ type NodeLink struct {
 	// spec is the plan for this node.
 	Spec NodeLinkSpec `json:"spec"`
 
-	// status is what the node's kernel accepted.
+	// status is what the node's kernel accepted, and what was measured.
 	// +kubebuilder:default={}
 	// +optional
 	Status NodeLinkStatus `json:"status,omitzero"`
@@ -51,6 +51,18 @@ type NodeLinkSpec struct {
 	// interface is the one to shape. If unset, it is that of the default route.
 	// +optional
 	Interface InterfaceName `json:"interface,omitempty"`
+
+	// mode is Observe for a link that is measured but not shaped. If unset, it is shaped.
+	// +optional
+	Mode Mode `json:"mode,omitempty"`
+
+	// discipline is the one that the queues were planned under.
+	// +optional
+	Discipline Discipline `json:"discipline,omitempty"`
+
+	// measurement is the SharedLink's. If unset, its defaults apply.
+	// +optional
+	Measurement *Measurement `json:"measurement,omitempty"`
 
 	// capacity is the link's rate in bits per second.
 	Capacity Rate `json:"capacity"`
@@ -135,6 +147,14 @@ type ClassRules struct {
 	// markDSCP is the TrafficClass's.
 	// +optional
 	MarkDSCP *DSCP `json:"markDSCP,omitempty"`
+
+	// objective is the TrafficClass's.
+	// +optional
+	Objective *Objective `json:"objective,omitempty"`
+
+	// refused marks a class that this node's plan does not admit.
+	// +optional
+	Refused bool `json:"refused,omitempty"`
 }
 
 // NodeLinkStatus is written only by the node's agent.
@@ -171,7 +191,11 @@ type NodeLinkStatus struct {
 	// +optional
 	Classes []NodeClassStatus `json:"classes,omitempty"`
 
-	// conditions are Ready and Programmed, and, while they are true,
+	// measurement says when the classes were last measured.
+	// +optional
+	Measurement *NodeMeasurement `json:"measurement,omitempty"`
+
+	// conditions are Ready, Programmed and Measuring, and, while they are true,
 	// Reconciling and Stalled.
 	// +kubebuilder:validation:MaxItems=16
 	// +listType=map
@@ -194,6 +218,16 @@ type NodeClassStatus struct {
 	// share the node's address, so they cannot join.
 	// +optional
 	SkippedPods int32 `json:"skippedPods,omitempty"`
+
+	// model is fitted to what the class sent over the window, and calibrated for
+	// the link's smallest probability. It is left out until there is traffic.
+	// +optional
+	Model *Empirical `json:"model,omitempty"`
+
+	// observed is what the class was seen to do. It is left out if the agent has
+	// seen none of its traffic in the window.
+	// +optional
+	Observed *Observed `json:"observed,omitempty"`
 }
 
 // NodeLinkList is a list of NodeLink objects.

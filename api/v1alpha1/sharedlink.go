@@ -55,13 +55,15 @@ const (
 
 // Mode is how far a link's plan is acted on.
 //
-// +kubebuilder:validation:Enum=Plan;Enforce
+// +kubebuilder:validation:Enum=Plan;Observe;Enforce
 type Mode string
 
 const (
 	// ModePlan writes status and touches no node.
 	ModePlan Mode = "Plan"
-	// ModeEnforce also programs the selected nodes.
+	// ModeObserve also classifies and measures on the selected nodes, but shapes nothing.
+	ModeObserve Mode = "Observe"
+	// ModeEnforce also shapes their traffic.
 	ModeEnforce Mode = "Enforce"
 )
 
@@ -73,7 +75,7 @@ type InterfaceName string
 
 // SharedLinkSpec is what the user declares about a link.
 //
-// +kubebuilder:validation:XValidation:rule="self.mode == 'Plan' || has(self.nodeSelector)",fieldPath=".nodeSelector",reason="FieldValueRequired",message="Enforce needs a nodeSelector: write nodeSelector: {} for every node"
+// +kubebuilder:validation:XValidation:rule="self.mode == 'Plan' || has(self.nodeSelector)",fieldPath=".nodeSelector",reason="FieldValueRequired",message="Observe and Enforce need a nodeSelector: write nodeSelector: {} for every node"
 // +kubebuilder:validation:XValidation:rule="self.mode == 'Plan' || self.defaultShare > 0.0",fieldPath=".defaultShare",message="0 would starve the node's own traffic, and is for Plan mode only: use 0.05"
 // +kubebuilder:validation:XValidation:rule="self.mode == 'Plan' || !has(self.packetSize) || (type(self.packetSize) == string ? self.packetSize.matches('[1-9]') : self.packetSize > 0)",fieldPath=".packetSize",message="0 is an ideal fluid link, and is for Plan mode only: leave packetSize out"
 type SharedLinkSpec struct {
@@ -91,14 +93,15 @@ type SharedLinkSpec struct {
 	// +optional
 	Discipline Discipline `json:"discipline,omitempty"`
 
-	// mode is Plan, which touches no node, or Enforce, which shapes the traffic
-	// that leaves the selected nodes.
+	// mode is Plan, which touches no node; Observe, which measures the traffic that
+	// leaves the selected nodes and says what Enforce would do; or Enforce, which
+	// also shapes it.
 	// +kubebuilder:default=Plan
 	// +optional
 	Mode Mode `json:"mode,omitempty"`
 
 	// nodeSelector selects the nodes that each have this link; {} is every
-	// node. Enforce needs it.
+	// node. Observe and Enforce need it.
 	// +optional
 	NodeSelector *LabelSelector `json:"nodeSelector,omitempty"`
 
@@ -135,6 +138,10 @@ type SharedLinkSpec struct {
 	// predictive tunes the Predictive discipline. If unset, its defaults apply.
 	// +optional
 	Predictive *Predictive `json:"predictive,omitempty"`
+
+	// measurement tunes how nodes measure the classes. If unset, its defaults apply.
+	// +optional
+	Measurement *Measurement `json:"measurement,omitempty"`
 }
 
 // LinkClass puts a TrafficClass on a link.

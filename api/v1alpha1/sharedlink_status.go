@@ -14,7 +14,7 @@ type SharedLinkStatus struct {
 	// +optional
 	Discipline Discipline `json:"discipline,omitempty"`
 
-	// load is the classes' declared mean rate as a share of the capacity.
+	// load is the classes' mean rate, declared or measured, as a share of the capacity.
 	// +optional
 	Load *float64 `json:"load,omitempty"`
 
@@ -29,7 +29,7 @@ type SharedLinkStatus struct {
 	// +optional
 	Overload *float64 `json:"overload,omitempty"`
 
-	// nodes counts the nodes that enforce the link.
+	// nodes counts the nodes that observe or enforce the link.
 	// +optional
 	Nodes *NodeSummary `json:"nodes,omitempty"`
 
@@ -40,8 +40,8 @@ type SharedLinkStatus struct {
 	// +optional
 	Classes []ClassResult `json:"classes,omitempty"`
 
-	// conditions are Ready, Programmed, ObjectivesMet and ModelValid, and,
-	// while they are true, Reconciling and Stalled.
+	// conditions are Ready, Programmed, Measuring, ObjectivesMet and ModelValid,
+	// and, while they are true, Reconciling and Stalled.
 	// +kubebuilder:validation:MaxItems=16
 	// +listType=map
 	// +listMapKey=type
@@ -57,6 +57,10 @@ type NodeSummary struct {
 	// programmed is how many of them have read the current plan back from
 	// their kernel.
 	Programmed int32 `json:"programmed"`
+
+	// stale is how many have reported no measurement for fifteen intervals.
+	// +optional
+	Stale int32 `json:"stale,omitempty"`
 
 	// worst is the node to look at first: one that failed to program the link,
 	// or else has yet to, or else has the worst figures. It is left out when
@@ -128,8 +132,13 @@ type ClassResult struct {
 	// +optional
 	Backlog *BacklogEstimate `json:"backlog,omitempty"`
 
-	// reason is why the class does not get what it needs: Infeasible,
-	// Overloaded or AwaitingMeasurement. It is left out when all is well.
+	// observed is what the nodes have seen of the class.
+	// +optional
+	Observed *Observed `json:"observed,omitempty"`
+
+	// reason is why the class does not get what it needs: Infeasible, Overloaded,
+	// AwaitingMeasurement, ExceedsDeclared, CrowdedOut or Missed. It is left out
+	// when all is well.
 	// +kubebuilder:validation:MaxLength=64
 	// +optional
 	Reason string `json:"reason,omitempty"`

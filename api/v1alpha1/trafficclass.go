@@ -13,6 +13,7 @@ import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 // +kubebuilder:printcolumn:name="Probability",type=number,JSONPath=`.spec.objective.probability`
 // +kubebuilder:printcolumn:name="Achieved",type=string,JSONPath=`.status.delay.achieved`,description="The delay that holds at the objective's probability, on the worst link."
 // +kubebuilder:printcolumn:name="Achieved-Backlog",type=string,JSONPath=`.status.backlog.achieved`,priority=1
+// +kubebuilder:printcolumn:name="Missed",type=number,JSONPath=`.status.observed.missed`,priority=1,description="The share of bytes seen over the objective, on the worst node."
 // +kubebuilder:printcolumn:name="Met",type=string,JSONPath=`.status.conditions[?(@.type=="ObjectivesMet")].status`
 // +kubebuilder:printcolumn:name="Model-Valid",type=string,JSONPath=`.status.conditions[?(@.type=="ModelValid")].status`,priority=1
 // +kubebuilder:printcolumn:name="Ready",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].status`
@@ -49,8 +50,8 @@ type TrafficClassSpec struct {
 	MarkDSCP *DSCP `json:"markDSCP,omitempty"`
 
 	// traffic is what the class sends on one link, as independent parts that
-	// are summed. If unset, and the class is not elastic, nothing is promised
-	// to it and its status says AwaitingMeasurement.
+	// are summed. If unset, and the class is not elastic, each node measures
+	// it. Until then nothing is promised to it.
 	// +kubebuilder:validation:MinItems=1
 	// +kubebuilder:validation:MaxItems=16
 	// +listType=atomic
@@ -113,6 +114,10 @@ type TrafficClassStatus struct {
 	// backlog is the worst estimate of backlog among those links.
 	// +optional
 	Backlog *BacklogEstimate `json:"backlog,omitempty"`
+
+	// observed is the worst that was seen of the class among those links.
+	// +optional
+	Observed *Observed `json:"observed,omitempty"`
 
 	// skippedPods counts the hostNetwork pods that the selectors match, on the
 	// link with the most. They share the node's address, so they cannot join.

@@ -359,11 +359,57 @@ spec:
                       description: name is that of the TrafficClass.
                       maxLength: 253
                       type: string
+                    objective:
+                      description: objective is the TrafficClass's.
+                      properties:
+                        backlog:
+                          description: backlog is the longest queue in bytes, such
+                            as "256Ki".
+                          maxLength: 32
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - message: must be a size in bytes, such as 1500, 50k, 256Ki
+                              or 2M
+                            rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                              ?(([kMGT]|[KMGT]i)B?|B))?$'') : self >= 0 && self <
+                              1000000000000000'
+                        delay:
+                          description: |-
+                            delay is the longest wait at the link, such as "2ms". It leaves out time
+                            spent in the host and in the network.
+                          maxLength: 32
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be above zero
+                            rule: self.matches('[1-9]')
+                          - message: must be a duration with a unit from ns to h and
+                              no space, such as 500us, 2ms or 24h
+                            rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                              && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                        probability:
+                          description: 'probability is the share of bytes allowed
+                            to miss: 1e-4 is one in 10,000.'
+                          type: number
+                          x-kubernetes-validations:
+                          - message: 'is the share of bytes allowed to miss, from
+                              1e-12 to 0.5: for 99.9% on time write 0.001, not 0.999'
+                            rule: self >= 1e-12 && self <= 0.5
+                      required:
+                      - probability
+                      type: object
+                      x-kubernetes-validations:
+                      - message: 'give a delay, a backlog or both, such as delay:
+                          2ms'
+                        rule: has(self.delay) || has(self.backlog)
                     queue:
                       description: queue names the entry of queues that takes the
                         packets.
                       maxLength: 253
                       type: string
+                    refused:
+                      description: refused marks a class that this node's plan does
+                        not admit.
+                      type: boolean
                   required:
                   - name
                   - queue
@@ -373,6 +419,16 @@ spec:
                 x-kubernetes-list-map-keys:
                 - name
                 x-kubernetes-list-type: map
+              discipline:
+                description: discipline is the one that the queues were planned under.
+                enum:
+                - FIFO
+                - Priority
+                - GPS
+                - Auto
+                - Linear
+                - Predictive
+                type: string
               interface:
                 description: interface is the one to shape. If unset, it is that of
                   the default route.
@@ -390,6 +446,63 @@ spec:
                 description: linkGeneration is the generation of that SharedLink.
                 format: int64
                 type: integer
+              measurement:
+                description: measurement is the SharedLink's. If unset, its defaults
+                  apply.
+                properties:
+                  interval:
+                    default: 1m
+                    description: 'interval is how often the agent looks at its measurements:
+                      1s or more.'
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be 1s or more
+                      rule: duration(self) >= duration('1s')
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                  resolution:
+                    default: 1ms
+                    description: |-
+                      resolution is the length of the bins that bytes are counted in, from 100us
+                      to 100ms. It should be shorter than the tightest delay objective.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 100us to 100ms
+                      rule: duration(self) >= duration('100us') && duration(self)
+                        <= duration('100ms')
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                  window:
+                    default: 10m
+                    description: |-
+                      window is how much traffic a model is fitted to, such as "10m". It may hold
+                      at most two million bins.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                type: object
+                x-kubernetes-validations:
+                - fieldPath: .window
+                  message: must be at least the interval
+                  rule: duration(self.window) >= duration(self.interval)
+              mode:
+                description: mode is Observe for a link that is measured but not shaped.
+                  If unset, it is shaped.
+                enum:
+                - Plan
+                - Observe
+                - Enforce
+                type: string
               nodeName:
                 description: nodeName is the node whose agent programs this link.
                 maxLength: 253
@@ -536,7 +649,7 @@ spec:
             type: object
           status:
             default: {}
-            description: status is what the node's kernel accepted.
+            description: status is what the node's kernel accepted, and what was measured.
             properties:
               appliedGeneration:
                 description: appliedGeneration is the last generation that the kernel
@@ -558,10 +671,129 @@ spec:
                         as "tc class show" prints it.
                       maxLength: 9
                       type: string
+                    model:
+                      description: |-
+                        model is fitted to what the class sent over the window, and calibrated for
+                        the link's smallest probability. It is left out until there is traffic.
+                      properties:
+                        mean:
+                          description: mean is the long-run rate in bits per second,
+                            such as "200M".
+                          maxLength: 32
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - message: 'must be a rate in bits per second, such as 500k,
+                              10M, 10Mbps or 2.5G: write 10M for 10m or 10mbps, and
+                              80M for 10MB, which is bytes'
+                            rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                              ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                              : self >= 0 && self < 1000000000000000'
+                        probability:
+                          description: |-
+                            probability is what the table was calibrated for. It does not support an
+                            objective with a smaller one. If unset, the table is plain variance.
+                          type: number
+                          x-kubernetes-validations:
+                          - message: 'is the share of bytes allowed to miss, from
+                              1e-12 to 0.5: for 99.9% on time write 0.001, not 0.999'
+                            rule: self >= 1e-12 && self <= 0.5
+                        samples:
+                          description: samples is the number of bins that the table
+                            was fitted to.
+                          format: int64
+                          maximum: 1000000000000000
+                          minimum: 1
+                          type: integer
+                        scales:
+                          description: scales gives the deviation at each timescale,
+                            shortest first.
+                          items:
+                            description: Scale is one row of an empirical table.
+                            properties:
+                              interval:
+                                description: interval is the averaging time, such
+                                  as "10ms".
+                                maxLength: 32
+                                type: string
+                                x-kubernetes-validations:
+                                - message: must be above zero
+                                  rule: self.matches('[1-9]')
+                                - message: must be a duration with a unit from ns
+                                    to h and no space, such as 500us, 2ms or 24h
+                                  rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                                    && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                              stdDev:
+                                description: |-
+                                  stdDev is the standard deviation, in bits per second, of the rate
+                                  averaged over that interval.
+                                maxLength: 32
+                                x-kubernetes-int-or-string: true
+                                x-kubernetes-validations:
+                                - message: 'must be a rate in bits per second, such
+                                    as 500k, 10M, 10Mbps or 2.5G: write 10M for 10m
+                                    or 10mbps, and 80M for 10MB, which is bytes'
+                                  rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                                    ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                                    : self >= 0 && self < 1000000000000000'
+                            required:
+                            - interval
+                            - stdDev
+                            type: object
+                          maxItems: 64
+                          minItems: 1
+                          type: array
+                          x-kubernetes-list-map-keys:
+                          - interval
+                          x-kubernetes-list-type: map
+                          x-kubernetes-validations:
+                          - message: 'intervals must increase: list the shortest first'
+                            rule: self.map(s, duration(s.interval)).isSorted()
+                      required:
+                      - mean
+                      - scales
+                      type: object
                     name:
                       description: name is that of the TrafficClass.
                       maxLength: 253
                       type: string
+                    observed:
+                      description: |-
+                        observed is what the class was seen to do. It is left out if the agent has
+                        seen none of its traffic in the window.
+                      properties:
+                        dropped:
+                          description: |-
+                            dropped is the share of its queue's packets that the kernel dropped. Like
+                            missed, it covers the window, or the time since the queues last changed.
+                          type: number
+                        missed:
+                          description: |-
+                            missed is the share of its bytes that were over the objective, or dropped.
+                            In Observe mode it is the share that would have been. It is left out for a
+                            class with no objective, or no traffic.
+                          type: number
+                        node:
+                          description: node is, in a link's or a class's status, where
+                            it did worst.
+                          maxLength: 253
+                          type: string
+                        rate:
+                          description: |-
+                            rate is its mean over the last interval, in bits per second. A link shows
+                            the highest among its nodes.
+                          maxLength: 32
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - message: 'must be a rate in bits per second, such as 500k,
+                              10M, 10Mbps or 2.5G: write 10M for 10m or 10mbps, and
+                              80M for 10MB, which is bytes'
+                            rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                              ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                              : self >= 0 && self < 1000000000000000'
+                      required:
+                      - dropped
+                      - rate
+                      type: object
                     skippedPods:
                       description: |-
                         skippedPods counts the hostNetwork pods that its selectors match. They
@@ -579,7 +811,7 @@ spec:
                 x-kubernetes-list-type: map
               conditions:
                 description: |-
-                  conditions are Ready and Programmed, and, while they are true,
+                  conditions are Ready, Programmed and Measuring, and, while they are true,
                   Reconciling and Stalled.
                 items:
                   description: Condition contains details for one aspect of the current
@@ -644,6 +876,29 @@ spec:
                 description: interface is the one that this link holds.
                 maxLength: 15
                 type: string
+              measurement:
+                description: measurement says when the classes were last measured.
+                properties:
+                  bypassed:
+                    description: |-
+                      bypassed is the rate, in bits per second, of IP packets that reached the
+                      interface without passing the classifier. It is left out if negligible.
+                    maxLength: 32
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - message: 'must be a rate in bits per second, such as 500k, 10M,
+                        10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M for 10MB,
+                        which is bytes'
+                      rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                        ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                        : self >= 0 && self < 1000000000000000'
+                  time:
+                    description: time is the end of the interval that was last reported.
+                    format: date-time
+                    type: string
+                required:
+                - time
+                type: object
               mtu:
                 description: mtu is that interface's, in bytes. The manager plans
                   for frames this large.

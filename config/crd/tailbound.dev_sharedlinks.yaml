@@ -249,19 +249,70 @@ spec:
                       rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
                         && (duration(self) > duration('0s') || !self.matches('[1-9]'))
                 type: object
+              measurement:
+                description: measurement tunes how nodes measure the classes. If unset,
+                  its defaults apply.
+                properties:
+                  interval:
+                    default: 1m
+                    description: 'interval is how often the agent looks at its measurements:
+                      1s or more.'
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be 1s or more
+                      rule: duration(self) >= duration('1s')
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                  resolution:
+                    default: 1ms
+                    description: |-
+                      resolution is the length of the bins that bytes are counted in, from 100us
+                      to 100ms. It should be shorter than the tightest delay objective.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 100us to 100ms
+                      rule: duration(self) >= duration('100us') && duration(self)
+                        <= duration('100ms')
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                  window:
+                    default: 10m
+                    description: |-
+                      window is how much traffic a model is fitted to, such as "10m". It may hold
+                      at most two million bins.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                type: object
+                x-kubernetes-validations:
+                - fieldPath: .window
+                  message: must be at least the interval
+                  rule: duration(self.window) >= duration(self.interval)
               mode:
                 default: Plan
                 description: |-
-                  mode is Plan, which touches no node, or Enforce, which shapes the traffic
-                  that leaves the selected nodes.
+                  mode is Plan, which touches no node; Observe, which measures the traffic that
+                  leaves the selected nodes and says what Enforce would do; or Enforce, which
+                  also shapes it.
                 enum:
                 - Plan
+                - Observe
                 - Enforce
                 type: string
               nodeSelector:
                 description: |-
                   nodeSelector selects the nodes that each have this link; {} is every
-                  node. Enforce needs it.
+                  node. Observe and Enforce need it.
                 properties:
                   matchExpressions:
                     description: matchExpressions are requirements that must all hold.
@@ -373,8 +424,8 @@ spec:
             type: object
             x-kubernetes-validations:
             - fieldPath: .nodeSelector
-              message: 'Enforce needs a nodeSelector: write nodeSelector: {} for every
-                node'
+              message: 'Observe and Enforce need a nodeSelector: write nodeSelector:
+                {} for every node'
               reason: FieldValueRequired
               rule: self.mode == 'Plan' || has(self.nodeSelector)
             - fieldPath: .defaultShare
@@ -556,6 +607,42 @@ spec:
                       description: name is that of the TrafficClass.
                       maxLength: 253
                       type: string
+                    observed:
+                      description: observed is what the nodes have seen of the class.
+                      properties:
+                        dropped:
+                          description: |-
+                            dropped is the share of its queue's packets that the kernel dropped. Like
+                            missed, it covers the window, or the time since the queues last changed.
+                          type: number
+                        missed:
+                          description: |-
+                            missed is the share of its bytes that were over the objective, or dropped.
+                            In Observe mode it is the share that would have been. It is left out for a
+                            class with no objective, or no traffic.
+                          type: number
+                        node:
+                          description: node is, in a link's or a class's status, where
+                            it did worst.
+                          maxLength: 253
+                          type: string
+                        rate:
+                          description: |-
+                            rate is its mean over the last interval, in bits per second. A link shows
+                            the highest among its nodes.
+                          maxLength: 32
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - message: 'must be a rate in bits per second, such as 500k,
+                              10M, 10Mbps or 2.5G: write 10M for 10m or 10mbps, and
+                              80M for 10MB, which is bytes'
+                            rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                              ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                              : self >= 0 && self < 1000000000000000'
+                      required:
+                      - dropped
+                      - rate
+                      type: object
                     observedGeneration:
                       description: observedGeneration is the generation of the TrafficClass
                         that was planned.
@@ -568,8 +655,9 @@ spec:
                       type: integer
                     reason:
                       description: |-
-                        reason is why the class does not get what it needs: Infeasible,
-                        Overloaded or AwaitingMeasurement. It is left out when all is well.
+                        reason is why the class does not get what it needs: Infeasible, Overloaded,
+                        AwaitingMeasurement, ExceedsDeclared, CrowdedOut or Missed. It is left out
+                        when all is well.
                       maxLength: 64
                       type: string
                     skippedPods:
@@ -604,8 +692,8 @@ spec:
                 x-kubernetes-list-type: map
               conditions:
                 description: |-
-                  conditions are Ready, Programmed, ObjectivesMet and ModelValid, and,
-                  while they are true, Reconciling and Stalled.
+                  conditions are Ready, Programmed, Measuring, ObjectivesMet and ModelValid,
+                  and, while they are true, Reconciling and Stalled.
                 items:
                   description: Condition contains details for one aspect of the current
                     state of this API Resource.
@@ -677,11 +765,11 @@ spec:
                 - Predictive
                 type: string
               load:
-                description: load is the classes' declared mean rate as a share of
-                  the capacity.
+                description: load is the classes' mean rate, declared or measured,
+                  as a share of the capacity.
                 type: number
               nodes:
-                description: nodes counts the nodes that enforce the link.
+                description: nodes counts the nodes that observe or enforce the link.
                 properties:
                   programmed:
                     description: |-
@@ -691,6 +779,11 @@ spec:
                     type: integer
                   selected:
                     description: selected is how many nodes the nodeSelector matches.
+                    format: int32
+                    type: integer
+                  stale:
+                    description: stale is how many have reported no measurement for
+                      fifteen intervals.
                     format: int32
                     type: integer
                   worst:

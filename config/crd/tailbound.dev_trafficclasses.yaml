@@ -35,6 +35,11 @@ spec:
       name: Achieved-Backlog
       priority: 1
       type: string
+    - description: The share of bytes seen over the objective, on the worst node.
+      jsonPath: .status.observed.missed
+      name: Missed
+      priority: 1
+      type: number
     - jsonPath: .status.conditions[?(@.type=="ObjectivesMet")].status
       name: Met
       type: string
@@ -398,8 +403,8 @@ spec:
               traffic:
                 description: |-
                   traffic is what the class sends on one link, as independent parts that
-                  are summed. If unset, and the class is not elastic, nothing is promised
-                  to it and its status says AwaitingMeasurement.
+                  are summed. If unset, and the class is not elastic, each node measures
+                  it. Until then nothing is promised to it.
                 items:
                   description: |-
                     TrafficPart is one independent part of a class's traffic, described by
@@ -991,6 +996,43 @@ spec:
                 maxItems: 256
                 type: array
                 x-kubernetes-list-type: set
+              observed:
+                description: observed is the worst that was seen of the class among
+                  those links.
+                properties:
+                  dropped:
+                    description: |-
+                      dropped is the share of its queue's packets that the kernel dropped. Like
+                      missed, it covers the window, or the time since the queues last changed.
+                    type: number
+                  missed:
+                    description: |-
+                      missed is the share of its bytes that were over the objective, or dropped.
+                      In Observe mode it is the share that would have been. It is left out for a
+                      class with no objective, or no traffic.
+                    type: number
+                  node:
+                    description: node is, in a link's or a class's status, where it
+                      did worst.
+                    maxLength: 253
+                    type: string
+                  rate:
+                    description: |-
+                      rate is its mean over the last interval, in bits per second. A link shows
+                      the highest among its nodes.
+                    maxLength: 32
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - message: 'must be a rate in bits per second, such as 500k, 10M,
+                        10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M for 10MB,
+                        which is bytes'
+                      rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                        ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                        : self >= 0 && self < 1000000000000000'
+                required:
+                - dropped
+                - rate
+                type: object
               observedGeneration:
                 default: -1
                 description: |-

@@ -1,0 +1,73 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// The defaults of Measurement, which also apply when the whole is unset.
+const (
+	DefaultResolution Duration = "1ms"
+	DefaultWindow     Duration = "10m"
+	DefaultInterval   Duration = "1m"
+)
+
+// An agent reports at least every ReportEvery intervals, and its node is stale after StaleAfter.
+const (
+	ReportEvery = 5
+	StaleAfter  = 15
+)
+
+// Measurement says how each node measures its classes.
+//
+// +kubebuilder:validation:XValidation:rule="duration(self.window) >= duration(self.interval)",fieldPath=".window",message="must be at least the interval"
+type Measurement struct {
+	// resolution is the length of the bins that bytes are counted in, from 100us
+	// to 100ms. It should be shorter than the tightest delay objective.
+	// +kubebuilder:default="1ms"
+	// +kubebuilder:validation:XValidation:rule="duration(self) >= duration('100us') && duration(self) <= duration('100ms')",message="must be from 100us to 100ms"
+	// +optional
+	Resolution Duration `json:"resolution,omitempty"`
+
+	// window is how much traffic a model is fitted to, such as "10m". It may hold
+	// at most two million bins.
+	// +kubebuilder:default="10m"
+	// +optional
+	Window Duration `json:"window,omitempty"`
+
+	// interval is how often the agent looks at its measurements: 1s or more.
+	// +kubebuilder:default="1m"
+	// +kubebuilder:validation:XValidation:rule="duration(self) >= duration('1s')",message="must be 1s or more"
+	// +optional
+	Interval Duration `json:"interval,omitempty"`
+}
+
+// Observed is what a class was seen to do.
+type Observed struct {
+	// rate is its mean over the last interval, in bits per second. A link shows
+	// the highest among its nodes.
+	Rate Rate `json:"rate"`
+
+	// dropped is the share of its queue's packets that the kernel dropped. Like
+	// missed, it covers the window, or the time since the queues last changed.
+	Dropped float64 `json:"dropped"`
+
+	// missed is the share of its bytes that were over the objective, or dropped.
+	// In Observe mode it is the share that would have been. It is left out for a
+	// class with no objective, or no traffic.
+	// +optional
+	Missed *float64 `json:"missed,omitempty"`
+
+	// node is, in a link's or a class's status, where it did worst.
+	// +kubebuilder:validation:MaxLength=253
+	// +optional
+	Node string `json:"node,omitempty"`
+}
+
+// NodeMeasurement is what a node's meter has seen.
+type NodeMeasurement struct {
+	// time is the end of the interval that was last reported.
+	Time metav1.MicroTime `json:"time"`
+
+	// bypassed is the rate, in bits per second, of IP packets that reached the
+	// interface without passing the classifier. It is left out if negligible.
+	// +optional
+	Bypassed Rate `json:"bypassed,omitempty"`
+}
