@@ -52,5 +52,5 @@ check-generated:
 clean:
 	rm -rf bin
 
-$(CONTROL_PLANE) bin/controller-gen bin/golangci-lint: FORCE
+$(CONTROL_PLANE) bin/controller-gen bin/golangci-lint bin/promtool: FORCE
 	@hack/tool $(@F)
