@@ -40,7 +40,8 @@ its delay or backlog objective, and programs Kubernetes nodes to match.`,
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
-	root.AddCommand(newPlanCommand(), newFitCommand(), newExplainCommand(), newSimulateCommand(), newManagerCommand(), newAgentCommand(), newCleanupCommand())
+	root.AddCommand(newPlanCommand(), newFitCommand(), newExplainCommand(), newSimulateCommand(), newStatusCommand(),
+		newManagerCommand(), newAgentCommand(), newCleanupCommand())
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w: see %q", err, cmd.CommandPath()+" --help")
 	})

@@ -11,6 +11,7 @@ import (
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/util/validation"
 	"k8s.io/client-go/tools/clientcmd"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -18,71 +19,133 @@ import (
 	"github.com/tailbound/tailbound/internal/resolve"
 )
 
-// A cluster is where a command reads objects when it is given no files.
+// A cluster is where a command reads live objects.
 type cluster struct {
 	rules     *clientcmd.ClientConfigLoadingRules
 	overrides clientcmd.ConfigOverrides
+	// otherwise ends an error with how the command can do without a cluster, if it can.
+	otherwise string
 }
 
 func addClusterFlags(cmd *cobra.Command) *cluster {
 	c := &cluster{rules: clientcmd.NewDefaultClientConfigLoadingRules()}
+	if cmd.Flags().Lookup("filename") != nil {
+		c.otherwise = ", or name manifests with -f"
+	}
 	cmd.Flags().StringVar(&c.rules.ExplicitPath, "kubeconfig", "", "the kubeconfig file (default: as for kubectl)")
 	cmd.Flags().StringVar(&c.overrides.CurrentContext, "context", "", "the kubeconfig's context to use")
 	return c
 }
 
-func (c *cluster) connect() (client.Reader, error) {
+func (c *cluster) connect() (reader, error) {
 	const patience = 30 * time.Second
 
 	config, err := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(c.rules, &c.overrides).ClientConfig()
 	if clientcmd.IsEmptyConfig(err) {
-		return nil, errors.New("no cluster is configured: name manifests with -f, or a cluster with --kubeconfig")
+		return reader{}, errors.New("no cluster is configured: name one with --kubeconfig" + c.otherwise)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("find the cluster: %w", err)
+		return reader{}, fmt.Errorf("find the cluster: %w", err)
 	}
 	config.Timeout, config.QPS = patience, -1
 	scheme := runtime.NewScheme()
 	if err := v1alpha1.AddToScheme(scheme); err != nil {
-		return nil, err
+		return reader{}, err
 	}
-	return client.New(config, client.Options{Scheme: scheme})
+	api, err := client.New(config, client.Options{Scheme: scheme})
+	return reader{api, c.otherwise}, err
 }
 
 // plan plans one of the cluster's links, for the largest MTU among its nodes.
 func (c *cluster) plan(ctx context.Context, name string, remarks io.Writer) (*resolve.Plan, error) {
-	reader, err := c.connect()
+	r, err := c.connect()
 	if err != nil {
 		return nil, err
 	}
-	link := &v1alpha1.SharedLink{}
-	switch err := reader.Get(ctx, client.ObjectKey{Name: name}, link); {
-	case meta.IsNoMatchError(err):
-		return nil, failure{fmt.Errorf("%w: tailbound is not installed there, so name manifests with -f", err)}
-	case apierrors.IsNotFound(err):
-		return nil, fmt.Errorf("the cluster has no SharedLink %q: see kubectl get sharedlinks", name)
-	case err != nil:
-		return nil, failure{fmt.Errorf("read SharedLink %s from the cluster: %w", name, err)}
+	link, err := r.link(ctx, name)
+	if err != nil {
+		return nil, err
 	}
-
-	classes := resolve.Classes{}
-	for _, entry := range link.Spec.Classes {
-		class := &v1alpha1.TrafficClass{}
-		if err := reader.Get(ctx, client.ObjectKey{Name: entry.Name}, class); err == nil {
-			classes[entry.Name] = class
-		} else if !apierrors.IsNotFound(err) {
-			return nil, failure{fmt.Errorf("read TrafficClass %s from the cluster: %w", entry.Name, err)}
-		}
+	classes, err := r.classes(ctx)
+	if err != nil {
+		return nil, err
 	}
-	var nodeLinks v1alpha1.NodeLinkList
-	if link.Spec.Mode == v1alpha1.ModeEnforce {
-		if err := reader.List(ctx, &nodeLinks, client.MatchingFields{v1alpha1.NodeLinkLinkField: name}); err != nil {
-			fmt.Fprintf(remarks, "tailbound: assuming an MTU of %d, since the NodeLinks cannot be read: %v\n", resolve.DefaultMTU, err)
-		}
+	nodeLinks, err := r.nodeLinks(ctx, link)
+	if err != nil {
+		fmt.Fprintf(remarks, "tailbound: assuming an MTU of %d: %v\n", resolve.DefaultMTU, err)
 	}
 	mtu := int32(resolve.DefaultMTU)
-	for _, nodeLink := range nodeLinks.Items {
+	for _, nodeLink := range nodeLinks {
 		mtu = max(mtu, nodeLink.Status.MTU)
 	}
 	return resolve.PlanLink(link, classes, mtu)
+}
+
+// A reader reads a cluster's objects. Its errors are fit to print.
+type reader struct {
+	api       client.Reader
+	otherwise string
+}
+
+func (r reader) link(ctx context.Context, name string) (*v1alpha1.SharedLink, error) {
+	if len(validation.IsDNS1123Subdomain(name)) > 0 {
+		return nil, fmt.Errorf("%q cannot name a SharedLink: see kubectl get sharedlinks", name)
+	}
+	link := &v1alpha1.SharedLink{}
+	err := r.api.Get(ctx, client.ObjectKey{Name: name}, link)
+	if apierrors.IsNotFound(err) {
+		return nil, fmt.Errorf("the cluster has no SharedLink %q: see kubectl get sharedlinks", name)
+	}
+	return link, r.failed("SharedLink "+name, err)
+}
+
+func (r reader) links(ctx context.Context) ([]v1alpha1.SharedLink, error) {
+	var list v1alpha1.SharedLinkList
+	err := r.api.List(ctx, &list)
+	return list.Items, r.failed("SharedLinks", err)
+}
+
+func (r reader) paths(ctx context.Context) ([]v1alpha1.TrafficPath, error) {
+	var list v1alpha1.TrafficPathList
+	err := r.api.List(ctx, &list)
+	return list.Items, r.failed("TrafficPaths", err)
+}
+
+func (r reader) classes(ctx context.Context) (resolve.Classes, error) {
+	var list v1alpha1.TrafficClassList
+	err := r.api.List(ctx, &list)
+	classes := resolve.Classes{}
+	for i, class := range list.Items {
+		classes[class.Name] = &list.Items[i]
+	}
+	return classes, r.failed("TrafficClasses", err)
+}
+
+// nodeLinks reads a page at a time, since a fleet's models are too much for one request.
+func (r reader) nodeLinks(ctx context.Context, link *v1alpha1.SharedLink) ([]v1alpha1.NodeLink, error) {
+	const pageSize = 500
+
+	if link.Spec.Mode == v1alpha1.ModePlan {
+		return nil, nil
+	}
+	var all []v1alpha1.NodeLink
+	for next := ""; ; {
+		var list v1alpha1.NodeLinkList
+		if err := r.api.List(ctx, &list, client.MatchingFields{v1alpha1.NodeLinkLinkField: link.Name}, client.Limit(pageSize), client.Continue(next)); err != nil {
+			return nil, r.failed("the NodeLinks of "+link.Name, err)
+		}
+		if all, next = append(all, list.Items...), list.Continue; next == "" {
+			return all, nil
+		}
+	}
+}
+
+func (r reader) failed(what string, err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case meta.IsNoMatchError(err):
+		return failure{fmt.Errorf("%w: tailbound is not installed there, so install it%s", err, r.otherwise)}
+	}
+	return failure{fmt.Errorf("read %s from the cluster: %w", what, err)}
 }

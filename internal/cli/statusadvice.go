@@ -1,0 +1,97 @@
+package cli
+
+import (
+	"fmt"
+	"slices"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+)
+
+// A step is one thing to do next.
+type step struct {
+	// About is LINK, LINK/CLASS or "path NAME".
+	About   string `json:"about"`
+	Reason  string `json:"reason"`
+	Message string `json:"message"`
+}
+
+type steps []step
+
+// add skips what has been said already: conditions often share a message.
+func (s *steps) add(about, reason, message string) {
+	if !slices.ContainsFunc(*s, func(said step) bool { return said.About == about && (said.Reason == reason || said.Message == message) }) {
+		*s = append(*s, step{about, reason, message})
+	}
+}
+
+// addUnmet adds those of the conditions that are false.
+func (s *steps) addUnmet(about string, conditions []metav1.Condition, kinds ...string) {
+	for _, kind := range kinds {
+		if c := meta.FindStatusCondition(conditions, kind); c != nil && c.Status == metav1.ConditionFalse {
+			s.add(about, c.Reason, c.Message)
+		}
+	}
+}
+
+const awaitingManager = "The manager has yet to plan the latest change. If this lasts, check that it is running."
+
+func linkSteps(link *v1alpha1.SharedLink, report linkReport, fleet nodeSurvey) steps {
+	var s steps
+	conditions := link.Status.Conditions
+	stalled := meta.FindStatusCondition(conditions, v1alpha1.ConditionStalled)
+	switch {
+	case link.Status.ObservedGeneration != link.Generation, report.Verdict == unplanned && stalled == nil:
+		return steps{{link.Name, v1alpha1.ReasonAwaitingPlan, awaitingManager}}
+	case stalled == nil || stalled.Reason != v1alpha1.ReasonInfeasible: // the refused classes speak for themselves
+		s.addUnmet(link.Name, conditions, v1alpha1.ConditionReady)
+	}
+	if link.Spec.Mode != v1alpha1.ModePlan {
+		s.addUnmet(link.Name, conditions, v1alpha1.ConditionProgrammed, v1alpha1.ConditionMeasuring)
+	}
+	if fleet.silent && !meta.IsStatusConditionFalse(conditions, v1alpha1.ConditionMeasuring) {
+		s.add(link.Name, v1alpha1.ReasonNotMeasured, "No node has a fresh measurement. If this lasts, check that the agents and the manager are running.")
+	}
+	for _, class := range report.Classes {
+		s.addClass(link.Name, class)
+	}
+	switch {
+	case link.Spec.Mode == v1alpha1.ModePlan && link.Spec.NodeSelector != nil:
+		s.add(link.Name, v1alpha1.ReasonPlanMode, "Set mode: Observe to check the plan against live traffic, without shaping any.")
+	case report.Verdict == wouldKeep:
+		s.add(link.Name, string(wouldKeep), "The observed traffic would meet every objective. Set mode: Enforce to shape it.")
+	}
+	return s
+}
+
+func (s *steps) addClass(link string, class classReport) {
+	about := link + "/" + class.Name
+	if class.Reason != "" {
+		s.add(about, class.Reason, class.Message)
+	} else if class.Verdict == missed || class.Verdict == wouldMiss {
+		s.add(about, v1alpha1.ReasonMissed, fmt.Sprintf("%s of its bytes were over the objective, and %s is allowed. See what would help with: tailbound explain %s %s",
+			share(missedOf(class.Observed)), share(float64(class.Objective.Probability)), link, class.Name))
+	}
+	if class.Doubt != nil {
+		s.add(about, class.Doubt.Reason, class.Doubt.Message)
+	}
+	if class.Verdict == unobserved && len(*s) == 0 {
+		s.add(about, v1alpha1.ReasonNotMeasured, "Nothing has been reported of it yet. If this lasts, check that its match selects some traffic.")
+	}
+}
+
+func pathSteps(path *v1alpha1.TrafficPath) steps {
+	about := "path " + path.Name
+	if path.Status.ObservedGeneration != path.Generation {
+		return steps{{about, v1alpha1.ReasonAwaitingPlan, awaitingManager}}
+	}
+	var s steps
+	for _, kind := range []string{v1alpha1.ConditionReady, v1alpha1.ConditionObjectivesMet, v1alpha1.ConditionModelValid} {
+		if c := meta.FindStatusCondition(path.Status.Conditions, kind); c != nil && c.Status != metav1.ConditionTrue {
+			s.add(about, c.Reason, c.Message)
+		}
+	}
+	return s
+}
