@@ -30,23 +30,34 @@ type fitOptions struct {
 
 func newFitCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "fit TRACE",
-		Short: "Print a TrafficClass that models a recorded trace",
+		Use:   "fit TRACE | --from LINK/CLASS",
+		Short: "Print a TrafficClass that models a recorded trace, or what nodes have measured",
 		Long: `Fit reads a CSV file, or - for standard input, with the header time,bytes: one
 row for each of a run of equal bins, with the time in seconds. It prints a
 TrafficClass with an empirical model, to which you add a match and an objective.
 
 Real traffic is skewed, so the model is calibrated: its variance is raised until
-a plan at the given probability would have held on this very trace.`,
+a plan at the given probability would have held on this very trace.
+
+With --from it reads the cluster instead, and prints a class as it is there, with
+the traffic that was measured on the node that needs the most capacity for it.`,
 		Example: `  tailbound fit api.csv --name api > api.yaml
-  tailbound fit api.csv --probability 1e-4`,
+  tailbound fit api.csv --probability 1e-4
+  tailbound fit --from workers/api > api.yaml`,
 	}
 	var options fitOptions
 	cmd.Flags().StringVar(&options.name, "name", "", "the class's name (default: from the file's)")
 	cmd.Flags().Float64Var(&options.probability, "probability", 1e-3, "the smallest probability that an objective will ask for")
 	cmd.Flags().BoolVar(&options.raw, "raw", false, "give the plain variance, which is not safe to plan with")
+	measured := addFromFlags(cmd)
 	output := addFormatFlag(cmd, formatYAML, formatJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if cmd.Flags().Changed("from") {
+			return measured.run(cmd, args, output.chosen)
+		}
+		if flag := firstGiven(cmd, "node", "kubeconfig", "context"); flag != "" {
+			return fmt.Errorf("--%s is for reading a cluster: add --from LINK/CLASS, or leave it out to fit a trace", flag)
+		}
 		if len(args) != 1 {
 			return errors.New("name one trace, as in: tailbound fit api.csv")
 		}
@@ -123,15 +134,21 @@ func (o fitOptions) fit(record traffic.Record) (*v1alpha1.TrafficClass, error) {
 	if !o.raw {
 		model.Probability = new(v1alpha1.Probability(o.probability))
 	}
-	class := &v1alpha1.TrafficClass{
-		TypeMeta:   metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.KindTrafficClass},
-		ObjectMeta: metav1.ObjectMeta{Name: o.name},
-		Spec:       v1alpha1.TrafficClassSpec{Traffic: []v1alpha1.TrafficPart{{Empirical: model}}},
-	}
+	class := classWith(o.name, v1alpha1.TrafficClassSpec{}, model)
 	if err := resolve.CheckClass(class); err != nil {
 		return nil, fmt.Errorf("gives a model that is out of range; check that times are in seconds: %w", err)
 	}
 	return class, nil
+}
+
+// classWith returns a class whose only traffic is the model, with nothing that a server adds.
+func classWith(name string, spec v1alpha1.TrafficClassSpec, model *v1alpha1.Empirical) *v1alpha1.TrafficClass {
+	spec.Traffic = []v1alpha1.TrafficPart{{Empirical: model}}
+	return &v1alpha1.TrafficClass{
+		TypeMeta:   metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.KindTrafficClass},
+		ObjectMeta: metav1.ObjectMeta{Name: name},
+		Spec:       spec,
+	}
 }
 
 // remarks say how the trace was read, and why its model might mislead.
