@@ -24,16 +24,26 @@ spec:
       containers:
       - name: agent
         image: tailbound
-        # The probes stay on loopback, because this is the node's own network.
-        args: [agent, --node-name=$(NODE_NAME), "--health-probe-bind-address=127.0.0.1:9746"]
+        # This is the node's own network, so the probes stay on loopback, and the
+        # metrics on the node's one address. The brackets suit IPv4 and IPv6 alike.
+        args:
+        - agent
+        - --node-name=$(NODE_NAME)
+        - --health-probe-bind-address=127.0.0.1:9746
+        - --metrics-bind-address=[$(NODE_IP)]:9747
+        ports:
+        - {name: metrics, containerPort: 9747}
         env:
         - name: NODE_NAME
           valueFrom:
             fieldRef: {fieldPath: spec.nodeName}
+        - name: NODE_IP
+          valueFrom:
+            fieldRef: {fieldPath: status.hostIP}
         securityContext:
           allowPrivilegeEscalation: false
           readOnlyRootFilesystem: true
-          capabilities: {drop: [ALL], add: [NET_ADMIN]}
+          capabilities: {drop: [ALL], add: [NET_ADMIN, BPF]}
         livenessProbe:
           httpGet: {host: 127.0.0.1, path: /healthz, port: 9746}
         readinessProbe:

@@ -23,7 +23,9 @@ spec:
       containers:
       - name: manager
         image: tailbound
-        args: [manager, --leader-elect, "--health-probe-bind-address=:8081"]
+        args: [manager, --leader-elect, "--health-probe-bind-address=:8081", "--metrics-bind-address=:8080"]
+        ports:
+        - {name: metrics, containerPort: 8080}
         securityContext:
           allowPrivilegeEscalation: false
           readOnlyRootFilesystem: true

@@ -16,9 +16,11 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/controller"
 	"sigs.k8s.io/controller-runtime/pkg/handler"
 	runtime "sigs.k8s.io/controller-runtime/pkg/manager"
+	runtimemetrics "sigs.k8s.io/controller-runtime/pkg/metrics"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/metrics"
 )
 
 // +kubebuilder:rbac:groups=tailbound.dev,resources=trafficclasses;sharedlinks;trafficpaths,verbs=get;list;watch
@@ -84,6 +86,10 @@ func Setup(ctx context.Context, mgr runtime.Manager) error {
 			})).
 			Complete(classes),
 		setupPaths(ctx, mgr, links),
+		// This runs only in the leader, so that replicas do not export each figure twice.
+		mgr.Add(runtime.RunnableFunc(func(context.Context) error {
+			return runtimemetrics.Registry.Register(metrics.NewManager(mgr.GetCache()))
+		})),
 	)
 }
 

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,7 +22,6 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/healthz"
 	"sigs.k8s.io/controller-runtime/pkg/log"
 	ctrl "sigs.k8s.io/controller-runtime/pkg/manager"
-	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/controllers/agent"
@@ -77,10 +77,11 @@ type daemon struct {
 func addDaemonFlags(cmd *cobra.Command) *daemon {
 	d := &daemon{
 		kubeconfig: clientcmd.NewDefaultClientConfigLoadingRules(),
-		options:    ctrl.Options{Scheme: runtime.NewScheme(), Metrics: metricsserver.Options{BindAddress: "0"}},
+		options:    ctrl.Options{Scheme: runtime.NewScheme()},
 	}
 	cmd.Flags().StringVar(&d.kubeconfig.ExplicitPath, "kubeconfig", "", "the kubeconfig file (default: as for kubectl, then the pod's service account)")
 	cmd.Flags().StringVar(&d.options.HealthProbeBindAddress, "health-probe-bind-address", "", "where to serve /healthz and /readyz, such as :8081 (default: nowhere)")
+	cmd.Flags().StringVar(&d.options.Metrics.BindAddress, "metrics-bind-address", "", "where to serve /metrics over plain HTTP, such as :8080 (default: nowhere)")
 	return d
 }
 
@@ -116,6 +117,8 @@ func (d *daemon) serve(ctx context.Context, config *rest.Config, setup func(cont
 	if err := errors.Join(corev1.AddToScheme(d.options.Scheme), v1alpha1.AddToScheme(d.options.Scheme)); err != nil {
 		return err
 	}
+	const nowhere = "0" // controller-runtime takes "" for :8080
+	d.options.Metrics.BindAddress = cmp.Or(d.options.Metrics.BindAddress, nowhere)
 	mgr, err := ctrl.New(config, d.options)
 	if err != nil {
 		return fmt.Errorf("connect to %s: %w", config.Host, err)
