@@ -18,7 +18,7 @@ demo: build tools
 	@bin/demo -bin bin -trace "$$TRACE"
 
 ## test: all tests; one package at a time, since those on the kernel measure time
-test: tools
+test: tools bin/promtool
 	go test -p 1 -timeout 30m ./...
 
 ## validate: the estimates beside simulations of random links; SEED=N tries others
