@@ -29,7 +29,7 @@ func exponents(a Allocation) (exponents, delays, backlogs []float64) {
 
 func TestMoreCapacityNeverWorsensAResultUnderFixedWeights(t *testing.T) {
 	const searchError = 2e-3
-	for seed := range 150 {
+	for seed := range 750 {
 		g := seeded(seed)
 		discipline := pick(g, GPS, Priority, FIFO, Linear, Predictive)
 		link, classes := g.problem(discipline, 1+g.IntN(5))

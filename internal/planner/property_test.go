@@ -117,8 +117,14 @@ func TestSufficientCapacityIsEnoughAndOnePercentLessIsNot(t *testing.T) {
 		g := seeded(seed)
 		link, classes := g.problem(pick(g, everyDiscipline...), 1+g.IntN(9))
 		classes = append(classes, pick(g, cross(100*mega), elastic.reserving(50*mega), elastic.limited(80*mega)))
-		link.Capacity = mustPlan(t, link, classes...).Sufficient
-		if !mustPlan(t, link, classes...).Met() {
+		first := mustPlan(t, link, classes...)
+		if slices.ContainsFunc(first.Classes, func(r Result) bool { return r.Hopeless }) {
+			if link.Capacity *= 1000; mustPlan(t, link, classes...).Met() {
+				t.Errorf("seed %d: a class is called hopeless, but %v bit/s is enough", seed, link.Capacity.Bits())
+			}
+			continue
+		}
+		if link.Capacity = first.Sufficient; !mustPlan(t, link, classes...).Met() {
 			t.Errorf("seed %d: %v bit/s is not enough", seed, link.Capacity.Bits())
 		}
 		if link.Capacity *= 0.99; mustPlan(t, link, classes...).Met() {

@@ -120,9 +120,13 @@ func (l *Linear) varianceOf(share, slots float64) float64 {
 	if slots == 0 {
 		return share * share * held
 	}
-	v := func(slots float64) float64 {
-		return float64(l.traffic.Variance(l.slot * units.Seconds(math.Abs(slots))))
+	// Every v counts positively in the result, so the crests of a ripple bound it. A real
+	// wait may end anywhere, and a longer one must not look likelier for ending on a crest.
+	variance := l.traffic.Variance
+	if l.late {
+		variance = l.traffic.Envelope
 	}
+	v := func(slots float64) float64 { return float64(variance(l.slot * units.Seconds(math.Abs(slots)))) }
 	whole := max(0, math.Floor(slots))
 	var within, beyond float64
 	for i, weight := range traffic.Decay(l.alpha, whole) {
