@@ -25,9 +25,9 @@ test: tools bin/promtool
 validate:
 	go run ./internal/validate -seed "$${SEED:-1}"
 
-## measure: the kernel's figures in docs/performance.md
-measure: tools
-	go test -run '^$$' -bench . -benchtime 1x ./internal/e2e
+## measure: the kernel's figures in docs/performance.md; ONLY=REGEXP picks benchmarks
+measure: build tools
+	go test -timeout 1h -run '^$$' -bench "$${ONLY:-.}" -benchtime 1x ./internal/e2e
 
 ## bench: the planner's speed
 bench:

@@ -1,5 +1,5 @@
 // Package agent has the reconciler that runs on each node. It makes the kernel
-// match the node's NodeLinks and pods, and reports what it read back.
+// match the node's NodeLinks and pods, measures their traffic, and reports on both.
 package agent
 
 import (
@@ -18,12 +18,14 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/handler"
 	"sigs.k8s.io/controller-runtime/pkg/log"
 	"sigs.k8s.io/controller-runtime/pkg/manager"
+	runtimemetrics "sigs.k8s.io/controller-runtime/pkg/metrics"
 	"sigs.k8s.io/controller-runtime/pkg/predicate"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 	"sigs.k8s.io/controller-runtime/pkg/source"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/datapath/shaper"
+	"github.com/tailbound/tailbound/internal/metrics"
 )
 
 // +kubebuilder:rbac:groups=tailbound.dev,resources=nodelinks,verbs=get;list;watch
@@ -51,21 +53,34 @@ func Setup(mgr manager.Manager, node string) error {
 	enqueue := handler.EnqueueRequestsFromMapFunc(func(context.Context, client.Object) []reconcile.Request {
 		return []reconcile.Request{everything}
 	})
+	r := &reconciler{client: mgr.GetClient(), metrics: metrics.NewAgent()}
+	for _, collector := range r.metrics.Collectors() {
+		if err := runtimemetrics.Registry.Register(collector); err != nil {
+			return fmt.Errorf("register the metrics: %w", err)
+		}
+	}
 	return builder.ControllerManagedBy(mgr).
 		Named("node").
 		Watches(&v1alpha1.NodeLink{}, enqueue).
 		Watches(&corev1.Pod{}, enqueue).
 		Watches(&corev1.Namespace{}, enqueue, builder.WithPredicates(predicate.LabelChangedPredicate{})).
 		WatchesRawSource(source.Func(func(ctx context.Context, queue workqueue.TypedRateLimitingInterface[reconcile.Request]) error {
-			queue.Add(everything) // links may have been deleted while the agent was down
-			go shaper.WatchDevices(ctx, func() { queue.Add(everything) })
+			r.wake = func() { queue.Add(everything) }
+			r.wake() // links may have been deleted while the agent was down
+			go shaper.WatchDevices(ctx, r.wake)
 			return nil
 		})).
-		Complete(&reconciler{client: mgr.GetClient()})
+		Complete(r)
 }
 
 type reconciler struct {
-	client client.Client
+	client  client.Client
+	metrics *metrics.Agent
+	// wake asks for another pass. It is set before the first.
+	wake     func()
+	monitors map[types.UID]*monitor
+	// programmed is what the kernel had after the last pass, if that went well.
+	programmed []intent
 	// held is the interface that each NodeLink had after the last pass. Status says
 	// the same, but the cache may not have it yet.
 	held map[types.UID]string
@@ -97,7 +112,9 @@ func (r *reconciler) converge(ctx context.Context) error {
 
 	links := translate(nodeLinks.Items, pods)
 	r.assignDevices(links)
-	faults := []error{program(ctx, links)}
+	wrote, err := program(ctx, links)
+	r.countDrift(links, wrote)
+	faults := []error{err, r.measure(links)}
 	for _, l := range links {
 		if l.err != nil {
 			faults = append(faults, fmt.Errorf("link %s: %w", l.object.Spec.Link, l.err))

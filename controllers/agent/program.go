@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 
 	"sigs.k8s.io/controller-runtime/pkg/log"
@@ -14,46 +15,63 @@ import (
 
 // program makes the kernel match the links, in an order that always leaves a
 // packet its queue: new queues, then the rules, then the old queues go. It notes
-// each link's own faults in the link, and returns the rest.
-func program(ctx context.Context, links []*link) error {
+// each link's own faults in the link, and returns the rest. It reports whether it changed anything.
+func program(ctx context.Context, links []*link) (wrote bool, err error) {
 	logger := log.FromContext(ctx)
-	eachSound := func(step func(shaper.Device, shaper.Tree) (bool, error)) {
+	eachSound := func(step func(*link) (bool, error)) {
 		for _, l := range links {
-			if l.err != nil {
+			if l.err != nil || !l.shapes() {
 				continue
 			}
-			changed, err := step(l.device, l.tree)
+			changed, err := step(l)
 			if l.fail(err); changed {
+				wrote = true
 				logger.Info("Changed the queues", "link", l.object.Spec.Link, "interface", l.device.Name)
 			}
 		}
 	}
 
-	eachSound(shaper.Apply)
+	eachSound(func(l *link) (bool, error) { return shaper.Apply(l.device, l.tree) })
+	eachSound((*link).fillCommon)
 	changed, rulesErr := programRules(links)
 	if changed {
+		wrote = true
 		logger.Info("Changed the classifier")
 	}
 	for _, l := range links {
 		l.fail(rulesErr)
 	}
-	eachSound(shaper.Prune)
+	eachSound(func(l *link) (bool, error) { return shaper.Prune(l.device, l.tree) })
 
 	var held []shaper.Device
 	for _, l := range links {
 		if l.device.Name == "" && !errors.Is(l.err, shaper.ErrNoDevice) && !errors.Is(l.err, shaper.ErrConflict) {
-			return nil // its interface could not be looked up, and may be any of them
+			return wrote, nil // its interface could not be looked up, and may be any of them
 		}
-		held = append(held, l.device)
+		if l.shapes() {
+			held = append(held, l.device)
+		}
 	}
 	cleared, err := shaper.RemoveExcept(held)
 	for _, name := range cleared {
 		logger.Info("Stopped shaping", "interface", name)
 	}
 	if len(links) == 0 {
-		return errors.Join(rulesErr, err)
+		return wrote, errors.Join(rulesErr, err)
 	}
-	return err
+	return wrote, err
+}
+
+// fillCommon lets the classes of FIFO's common queue keep their own priorities. If the
+// kernel cannot do that, the classifier gives them the queue's, and they are not measured.
+func (l *link) fillCommon() (changed bool, err error) {
+	if !slices.ContainsFunc(l.tree.Leaves, isCommon) {
+		return false, nil
+	}
+	if changed, l.meterErr = shaper.FillCommon(l.device); l.meterErr != nil {
+		l.rules.Relabel = true
+	}
+	return changed, nil
 }
 
 // programRules writes the rules of the sound links. If a link has failed while its
@@ -78,4 +96,26 @@ func programRules(links []*link) (changed bool, err error) {
 		return classifier.Remove()
 	}
 	return classifier.Apply(rules)
+}
+
+// An intent is all that is programmed for one link.
+type intent struct {
+	device shaper.Device
+	tree   shaper.Tree
+	rules  classifier.Link
+	shapes bool
+}
+
+// countDrift notes a change to the kernel that no change of intent explains.
+func (r *reconciler) countDrift(links []*link, wrote bool) {
+	var intents []intent
+	for _, l := range links {
+		if l.err == nil {
+			intents = append(intents, intent{l.device, l.tree, l.rules, l.shapes()})
+		}
+	}
+	if wrote && len(intents) > 0 && reflect.DeepEqual(intents, r.programmed) {
+		r.metrics.Drift.Inc()
+	}
+	r.programmed = intents
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"k8s.io/apimachinery/pkg/api/equality"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
@@ -28,7 +29,8 @@ func (r *reconciler) report(ctx context.Context, l *link) error {
 		status.AppliedGeneration, status.AppliedLinkGeneration = object.Generation, object.Spec.LinkGeneration
 		status.Classes = l.classes
 	}
-	status.Conditions = condition.Stamp(conditionsFor(l.err), object.Status.Conditions, object.Generation, metav1.Now())
+	l.addMeasurements(&status, object.Status)
+	status.Conditions = condition.Stamp(append(l.readiness(), l.measuring()), object.Status.Conditions, object.Generation, metav1.Now())
 	if equality.Semantic.DeepEqual(object.Status, status) {
 		return nil
 	}
@@ -42,9 +44,46 @@ func (r *reconciler) report(ctx context.Context, l *link) error {
 	return fmt.Errorf("write the status of NodeLink %s: %w", object.Name, err)
 }
 
-func conditionsFor(err error) []metav1.Condition {
+// addMeasurements starts from the old status, which a restarted agent knows no better than.
+func (l *link) addMeasurements(status *v1alpha1.NodeLinkStatus, old v1alpha1.NodeLinkStatus) {
+	if l.report != nil {
+		status.Measurement = &l.report.measurement
+	}
+	for i := range status.Classes {
+		class := &status.Classes[i]
+		if was := slices.IndexFunc(old.Classes, func(c v1alpha1.NodeClassStatus) bool { return c.Name == class.Name }); was >= 0 {
+			class.Model, class.Observed = old.Classes[was].Model, old.Classes[was].Observed
+		}
+		if l.meterErr != nil {
+			class.Observed = nil
+		} else if l.report != nil {
+			found := l.report.classes[class.Name]
+			class.Model, class.Observed = found.modelAfter(class.Model, int64(l.survey.window/l.survey.meter.Resolution)), found.observed
+		}
+	}
+	if l.meterErr != nil {
+		status.Measurement = nil
+	}
+}
+
+func (l *link) measuring() metav1.Condition {
+	const kind = v1alpha1.ConditionMeasuring
+	switch {
+	case l.meterErr == nil:
+		return condition.True(kind, v1alpha1.ReasonMeasuring, "The meter is attached.")
+	case errors.Is(l.meterErr, datapath.ErrUnsupported):
+		return condition.False(kind, v1alpha1.ReasonUnsupported, l.meterErr.Error())
+	}
+	return condition.False(kind, v1alpha1.ReasonNotMeasured, l.meterErr.Error())
+}
+
+func (l *link) readiness() []metav1.Condition {
+	err := l.err
 	if err == nil {
-		const message = "The queues and the rules were read back from the kernel, and match."
+		message := "The queues and the rules were read back from the kernel, and match."
+		if !l.shapes() {
+			message = "The rules were read back from the kernel, and match. Nothing is shaped."
+		}
 		return append(condition.Ready(v1alpha1.ReasonProgrammed, message), condition.True(v1alpha1.ConditionProgrammed, v1alpha1.ReasonProgrammed, message))
 	}
 	notReady, reason := condition.Reconciling, v1alpha1.ReasonProgrammingFailed

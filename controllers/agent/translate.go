@@ -25,7 +25,15 @@ type link struct {
 	device shaper.Device
 	// err is the first thing that went wrong. The later steps pass the link by.
 	err error
+
+	survey survey
+	// report is nil until the first interval ends. meterErr is why nothing is measured.
+	report   *report
+	meterErr error
 }
+
+// shapes reports whether the link has queues. Otherwise it only observes.
+func (l *link) shapes() bool { return l.object.Spec.Mode != v1alpha1.ModeObserve }
 
 func (l *link) fail(err error) {
 	if l.err == nil {
@@ -56,6 +64,7 @@ func translate(objects []v1alpha1.NodeLink, pods []pod) []*link {
 		links[i] = &link{object: &objects[i]}
 		links[i].translateQueues(ids)
 		links[i].translateClasses(ids, pods)
+		links[i].translateSurvey()
 	}
 	return links
 }
@@ -104,7 +113,7 @@ func (l *link) translateClasses(ids map[string]datapath.ID, pods []pod) {
 		if !slices.ContainsFunc(l.tree.Leaves, func(leaf shaper.Leaf) bool { return leaf.ID == class.Queue }) {
 			l.invalid(fmt.Errorf("class %q has no queue", rules.Name))
 		}
-		if rules.MarkDSCP != nil {
+		if rules.MarkDSCP != nil && l.shapes() {
 			class.Mark = new(classifier.DSCP(*rules.MarkDSCP))
 		}
 		skipped := map[string]bool{}

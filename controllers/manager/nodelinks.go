@@ -34,13 +34,6 @@ func nodeLinkName(link, node string) string {
 	return fmt.Sprintf("%s-%s-%x", shorten(link), shorten(node), digest[:4])
 }
 
-func (n nodeLinks) mtu(link *v1alpha1.SharedLink, node string) int32 {
-	if nodeLink := n[nodeLinkName(link.Name, node)]; nodeLink != nil {
-		return max(nodeLink.Status.MTU, resolve.DefaultMTU)
-	}
-	return resolve.DefaultMTU
-}
-
 func (r *linkReconciler) nodeLinksOf(ctx context.Context, link string) (nodeLinks, error) {
 	var list v1alpha1.NodeLinkList
 	if err := r.client.List(ctx, &list, client.MatchingFields{v1alpha1.NodeLinkLinkField: link}, client.UnsafeDisableDeepCopy); err != nil {

@@ -1,6 +1,7 @@
 package manager
 
 import (
+	"maps"
 	"slices"
 	"sync"
 
@@ -12,7 +13,7 @@ import (
 )
 
 // planCache keeps each link's plans until its spec or a class's changes. Every
-// report from a node reconciles the link, and must not cost a new plan.
+// report from a node reconciles the link, and must cost no plan but that node's.
 type planCache struct {
 	mu    sync.Mutex
 	links map[string]*linkPlans
@@ -25,6 +26,14 @@ type linkPlans struct {
 	link     *v1alpha1.SharedLink
 	classes  resolve.Classes
 	byMTU    map[int32]*resolve.Plan
+	// byNodeLink has each node's plan, from its own measurements.
+	byNodeLink map[string]nodePlan
+}
+
+// A nodePlan holds until its NodeLink changes.
+type nodePlan struct {
+	resourceVersion string
+	*resolve.Plan
 }
 
 type version struct {
@@ -51,7 +60,7 @@ func (c *planCache) of(link *v1alpha1.SharedLink, classes resolve.Classes) *link
 	}
 	plans := c.links[link.Name]
 	if plans == nil || !slices.Equal(plans.versions, versions) {
-		plans = &linkPlans{versions: versions, link: link.DeepCopy(), classes: classes, byMTU: map[int32]*resolve.Plan{}}
+		plans = &linkPlans{versions: versions, link: link.DeepCopy(), classes: classes, byMTU: map[int32]*resolve.Plan{}, byNodeLink: map[string]nodePlan{}}
 		c.links[link.Name] = plans
 	}
 	return plans
@@ -63,15 +72,30 @@ func (c *planCache) forget(link string) {
 	delete(c.links, link)
 }
 
-func (p *linkPlans) forMTU(mtu int32) (*resolve.Plan, error) {
+// forNode returns the plan of the node that has the NodeLink, or of a new node for nil.
+func (p *linkPlans) forNode(nodeLink *v1alpha1.NodeLink) (*resolve.Plan, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if plan, known := p.byMTU[mtu]; known {
-		return plan, nil
-	}
-	plan, err := resolve.PlanLink(p.link, p.classes, mtu)
-	if err == nil {
+	mtu := resolve.MTUOf(nodeLink)
+	if p.byMTU[mtu] == nil {
+		plan, err := resolve.PlanLink(p.link, p.classes, mtu)
+		if err != nil {
+			return nil, err
+		}
 		p.byMTU[mtu] = plan
 	}
-	return plan, err
+	if nodeLink == nil {
+		return p.byMTU[mtu], nil
+	}
+	if p.byNodeLink[nodeLink.Name].resourceVersion != nodeLink.ResourceVersion {
+		p.byNodeLink[nodeLink.Name] = nodePlan{nodeLink.ResourceVersion, p.byMTU[mtu].ForNode(nodeLink)}
+	}
+	return p.byNodeLink[nodeLink.Name].Plan, nil
+}
+
+// keepOnly forgets the plans of NodeLinks that are gone.
+func (p *linkPlans) keepOnly(existing nodeLinks) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	maps.DeleteFunc(p.byNodeLink, func(name string, _ nodePlan) bool { return existing[name] == nil })
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/equality"
@@ -50,18 +51,22 @@ func (r *linkReconciler) Reconcile(ctx context.Context, request reconcile.Reques
 		return reconcile.Result{}, err
 	}
 
-	status, syncErr := r.planAndPublish(ctx, link, classes, nodes, existing)
+	status, validFor, syncErr := r.planAndPublish(ctx, link, classes, nodes, existing)
 	if !equality.Semantic.DeepEqual(link.Status, status) {
 		before := link.Status.Conditions
 		link.Status = status
 		syncErr = errors.Join(syncErr, writeStatus(ctx, r.client, r.events, link, before, status.Conditions))
 	}
-	return reconcile.Result{}, syncErr
+	if syncErr != nil {
+		return reconcile.Result{}, syncErr
+	}
+	return reconcile.Result{RequeueAfter: validFor}, nil
 }
 
-// planAndPublish returns the link's status, also when some writes failed. If the
-// link cannot be planned, the nodes that it still selects keep their last plan.
-func (r *linkReconciler) planAndPublish(ctx context.Context, link *v1alpha1.SharedLink, classes resolve.Classes, nodes []resolve.Node, existing nodeLinks) (v1alpha1.SharedLinkStatus, error) {
+// planAndPublish returns the link's status, also when some writes failed, and how long
+// that holds with no news, or zero. If the link cannot be planned, the nodes that it
+// still selects keep their last plan.
+func (r *linkReconciler) planAndPublish(ctx context.Context, link *v1alpha1.SharedLink, classes resolve.Classes, nodes []resolve.Node, existing nodeLinks) (v1alpha1.SharedLinkStatus, time.Duration, error) {
 	now := metav1.Now()
 	var withdrawErr error
 	if _, err := nodeSelectorOf(link); err == nil {
@@ -69,18 +74,20 @@ func (r *linkReconciler) planAndPublish(ctx context.Context, link *v1alpha1.Shar
 	}
 
 	plans := r.plans.of(link, classes)
-	usual, err := plans.forMTU(resolve.DefaultMTU)
+	plans.keepOnly(existing)
+	usual, err := plans.forNode(nil)
 	for i := 0; i < len(nodes) && err == nil; i++ {
-		nodes[i].Plan, err = plans.forMTU(existing.mtu(link, nodes[i].Name))
+		nodes[i].Plan, err = plans.forNode(existing[nodeLinkName(link.Name, nodes[i].Name)])
 	}
 	switch {
 	case err != nil:
-		return resolve.FailedStatus(link, err, now), withdrawErr
-	case link.Spec.Mode != v1alpha1.ModeEnforce || !usual.Enforceable():
-		return resolve.OfflineStatus(link, usual, now), withdrawErr
+		return resolve.FailedStatus(link, err, now), 0, withdrawErr
+	case link.Spec.Mode == v1alpha1.ModePlan || !usual.Enforceable():
+		return resolve.OfflineStatus(link, usual, now), 0, withdrawErr
 	}
 	publishErr := r.publish(ctx, link, nodes, existing)
-	return resolve.EnforcedStatus(link, usual, nodes, now), errors.Join(withdrawErr, publishErr)
+	status, validFor := resolve.StatusOnNodes(link, usual, nodes, now)
+	return status, validFor, errors.Join(withdrawErr, publishErr)
 }
 
 // classesNamed returns those of the classes that exist.
@@ -99,7 +106,7 @@ func (r *linkReconciler) classesNamed(ctx context.Context, names []string) (reso
 	return classes, nil
 }
 
-// nodesOf returns the nodes that should enforce the link, in order of name.
+// nodesOf returns the nodes that should have the link, in order of name.
 func (r *linkReconciler) nodesOf(ctx context.Context, link *v1alpha1.SharedLink) ([]resolve.Node, error) {
 	var all corev1.NodeList
 	if err := r.client.List(ctx, &all, client.UnsafeDisableDeepCopy); err != nil {

@@ -3,6 +3,8 @@ package manager
 import (
 	"context"
 	"fmt"
+	"maps"
+	"slices"
 
 	"k8s.io/apimachinery/pkg/api/equality"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
@@ -51,7 +53,7 @@ func setupPaths(ctx context.Context, mgr runtime.Manager, links *linkReconciler)
 			return fmt.Errorf("index the cache: %w", err)
 		}
 	}
-	// A change to a neighbour's class, or to a node's MTU, shows in the link's status.
+	// A change to a neighbour's class, or to what a node measures, shows in the link's status.
 	return builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.TrafficPath{}).
 		Watches(&v1alpha1.SharedLink{}, r.naming(pathLinkIndex)).
@@ -106,7 +108,7 @@ func (r *pathReconciler) Reconcile(ctx context.Context, request reconcile.Reques
 	return reconcile.Result{}, writeStatus(ctx, r.client, r.events, path, before.Conditions, path.Status.Conditions)
 }
 
-// planned returns a link with its plan for the largest MTU among its nodes.
+// planned returns a link with the plan of its worst node.
 func (r *linkReconciler) planned(ctx context.Context, name string) (resolve.PlannedLink, error) {
 	link := &v1alpha1.SharedLink{}
 	if err := r.client.Get(ctx, client.ObjectKey{Name: name}, link); err != nil {
@@ -120,11 +122,7 @@ func (r *linkReconciler) planned(ctx context.Context, name string) (resolve.Plan
 	if err != nil {
 		return resolve.PlannedLink{}, err
 	}
-	mtu := int32(resolve.DefaultMTU)
-	for _, nodeLink := range existing {
-		mtu = max(mtu, nodeLink.Status.MTU)
-	}
 	planned := resolve.PlannedLink{Link: link}
-	planned.Plan, planned.Err = r.plans.of(link, classes).forMTU(mtu)
+	planned.Plan, planned.Err = r.plans.of(link, classes).forNode(resolve.Representative(link, slices.Collect(maps.Values(existing))))
 	return planned, nil
 }

@@ -56,7 +56,7 @@ func (c *cluster) connect() (reader, error) {
 	return reader{api, c.otherwise}, err
 }
 
-// plan plans one of the cluster's links, for the largest MTU among its nodes.
+// plan plans one of the cluster's links, for the node that stands for it.
 func (c *cluster) plan(ctx context.Context, name string, remarks io.Writer) (*resolve.Plan, error) {
 	r, err := c.connect()
 	if err != nil {
@@ -72,13 +72,22 @@ func (c *cluster) plan(ctx context.Context, name string, remarks io.Writer) (*re
 	}
 	nodeLinks, err := r.nodeLinks(ctx, link)
 	if err != nil {
-		fmt.Fprintf(remarks, "tailbound: assuming an MTU of %d: %v\n", resolve.DefaultMTU, err)
+		fmt.Fprintf(remarks, "tailbound: assuming an MTU of %d, and no measurements: %v\n", resolve.DefaultMTU, err)
 	}
-	mtu := int32(resolve.DefaultMTU)
-	for _, nodeLink := range nodeLinks {
-		mtu = max(mtu, nodeLink.Status.MTU)
+	var candidates []*v1alpha1.NodeLink
+	for i := range nodeLinks {
+		candidates = append(candidates, &nodeLinks[i])
 	}
-	return resolve.PlanLink(link, classes, mtu)
+	node := resolve.Representative(link, candidates)
+	declared, err := resolve.PlanLink(link, classes, resolve.MTUOf(node))
+	if err != nil {
+		return nil, err
+	}
+	plan := declared.ForNode(node)
+	if plan != declared {
+		fmt.Fprintf(remarks, "tailbound: using what was measured on %s\n", node.Spec.NodeName)
+	}
+	return plan, nil
 }
 
 // A reader reads a cluster's objects. Its errors are fit to print.

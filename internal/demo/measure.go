@@ -18,11 +18,14 @@ type measurement struct {
 	// lost is the share of api's bytes that never arrived, and missed the share
 	// that was lost or later than the objective.
 	lost, missed float64
-	bulk         units.Rate
-	busy         float64
+	// chatMissed is nil if that class is skipped.
+	chatMissed *float64
+	bulk       units.Rate
+	busy       float64
 }
 
-func (d *demo) measure(record traffic.Record) (m measurement, err error) {
+// measure calls atEnd, if that is not nil, as soon as api has been sent.
+func (d *demo) measure(record traffic.Record, atEnd func() error) (m measurement, err error) {
 	const rampUp = 2 * time.Second
 
 	flow, err := d.network.StartFlow(d.backup, d.network.Peer.V4)
@@ -31,6 +34,7 @@ func (d *demo) measure(record traffic.Record) (m measurement, err error) {
 	}
 	defer func() { err = errors.Join(err, flow.Stop()) }()
 	schedule := lab.Packetise(record)
+	waitForChat := d.startChat(record.Duration() + units.Seconds(rampUp.Seconds()))
 	time.Sleep(rampUp)
 	stopProgress := showProgress(record.Duration())
 
@@ -48,16 +52,18 @@ func (d *demo) measure(record traffic.Record) (m measurement, err error) {
 	fmt.Printf(" %d packets of api; stalls of the sender stretched the replay by %.1f%%\n", len(packets), 100*max(slip, 0).Seconds()/float64(record.Duration()))
 
 	m.delay = packets.Delivered().DelayExceededBy(probability)
-	for _, p := range packets {
-		if p.Delay() > objective {
-			m.missed += float64(p.Size)
-		}
-	}
-	m.missed /= float64(packets.Bytes())
+	m.missed = packets.ShareOver(objective)
 	m.lost = 1 - float64(packets.Delivered().Bytes()/packets.Bytes())
 	m.bulk = (flow.Received() - bulkBefore).Per(elapsed)
 	m.busy = float64((sent - sentBefore) / capacity.For(elapsed))
-	return m, nil
+	if atEnd != nil {
+		err = atEnd()
+	}
+	chat, chatErr := waitForChat()
+	if len(chat) > 0 {
+		m.chatMissed = new(chat.ShareOver(chatObjective))
+	}
+	return m, errors.Join(err, chatErr)
 }
 
 // showProgress counts the seconds on one line, until the result is called.
@@ -98,8 +104,12 @@ func summarise(promised time.Duration, with, without measurement) error {
 	if err := table.Flush(); err != nil {
 		return err
 	}
-	if with.missed > probability {
-		return errors.New("the objective was missed; a machine too busy to send on time can cause that, so try again on an idle one")
+	if with.chatMissed != nil {
+		fmt.Printf("chat may have %g%% of its bytes later than %v. It had %.3f%% with tailbound, and %.3f%% without.\n",
+			100*chatProbability, chatObjective, 100**with.chatMissed, 100**without.chatMissed)
+	}
+	if with.missed > probability || with.chatMissed != nil && *with.chatMissed > chatProbability {
+		return errors.New("an objective was missed; a machine too busy to send on time can cause that, so try again on an idle one")
 	}
 	return nil
 }

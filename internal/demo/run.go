@@ -27,6 +27,8 @@ type demo struct {
 	network        *lab.Network
 	api, backup    *lab.Host
 	manager, agent *lab.Daemon
+	// chat is nil where there is no eBPF.
+	chat *lab.Host
 }
 
 func run(ctx context.Context, programs, trace string) (err error) {
@@ -37,20 +39,31 @@ func run(ctx context.Context, programs, trace string) (err error) {
 			return err
 		}
 	}
-	fmt.Printf("Two pods share a node's %s uplink. backup is one greedy cubic TCP flow.\n%s\n", megabits(capacity), load.description)
+	fmt.Printf("Pods share a node's %s uplink. backup is one greedy cubic TCP flow.\n%s\n", megabits(capacity), load.description)
+	if err := lab.RealRoot(); err != nil {
+		fmt.Printf("Skipping chat, the class that is only measured: %v.\n", err)
+	} else {
+		fmt.Printf("chat declares no traffic, only an objective of %v at %g. The agent measures the rest.\n", chatObjective, chatProbability)
+	}
 
 	heading("Starting etcd, kube-apiserver, the manager and an agent, in namespaces of their own")
 	if err := d.start(ctx, programs); err != nil {
 		return err
 	}
-	heading("Applying two TrafficClasses and a SharedLink")
-	promised, err := d.apply(ctx, load.declared)
+	heading("Applying the TrafficClasses and a SharedLink")
+	if err = d.apply(load.declared); err == nil && d.chat != nil {
+		err = d.learnChat()
+	}
 	if err != nil {
 		return fmt.Errorf("%w\nmanager:\n%s\nagent:\n%s", err, d.manager.Log(), d.agent.Log())
 	}
+	promised, err := d.promise(ctx)
+	if err != nil {
+		return err
+	}
 
-	heading("Sending both through tailbound's queues")
-	with, err := d.measure(load.record)
+	heading("Sending everything through tailbound's queues")
+	with, err := d.measure(load.record, d.showStatus)
 	if err != nil {
 		return err
 	}
@@ -58,7 +71,7 @@ func run(ctx context.Context, programs, trace string) (err error) {
 	if err := d.replaceWithPlainQueue(); err != nil {
 		return err
 	}
-	without, err := d.measure(load.record)
+	without, err := d.measure(load.record, nil)
 	if err != nil {
 		return err
 	}
@@ -86,10 +99,15 @@ func (d *demo) start(ctx context.Context, programs string) (err error) {
 	if d.backup, err = d.addPod(ctx, "backup"); err != nil {
 		return err
 	}
+	if lab.RealRoot() == nil {
+		if d.chat, err = d.addPod(ctx, "chat"); err != nil {
+			return err
+		}
+	}
 	if d.manager, err = lab.StartDaemon(nil, exec.Command(d.tailbound, "manager", "--kubeconfig", d.cluster.Kubeconfig)); err != nil {
 		return err
 	}
-	d.agent, err = lab.StartDaemon(d.network.Node, exec.Command(d.tailbound, "agent", "--node-name", nodeName, "--kubeconfig", d.cluster.Kubeconfig))
+	d.agent, err = lab.StartDaemon(d.network.Node, exec.Command(d.tailbound, "agent", "--node-name", nodeName, "--kubeconfig", d.cluster.Kubeconfig), lab.AgentCapabilities...)
 	return err
 }
 
@@ -101,24 +119,45 @@ func (d *demo) addPod(ctx context.Context, app string) (*lab.Host, error) {
 	return pod, d.cluster.CreatePod(ctx, lab.NewPod(nodeName, metav1.NamespaceDefault, app, map[string]string{"app": app}, pod.V4, pod.V6))
 }
 
-// apply returns the delay that status promises to api.
-func (d *demo) apply(ctx context.Context, declared []v1alpha1.TrafficPart) (time.Duration, error) {
+func (d *demo) apply(declared []v1alpha1.TrafficPart) error {
 	model, err := json.Marshal(declared)
 	if err != nil {
-		return 0, err
+		return err
 	}
-	text := fmt.Sprintf(manifests, model, objective, probability, resolve.RateRoundedUp(capacity))
-	for _, command := range []string{
+	var chatClass, chatEntry string
+	if d.chat != nil {
+		chatClass, chatEntry = fmt.Sprintf(chatManifest, chatObjective, chatProbability), ", {name: chat}"
+	}
+	return d.kubectl(chatClass+fmt.Sprintf(manifests, model, objective, probability, resolve.RateRoundedUp(capacity), chatEntry),
 		"apply -f -",
 		"wait --for=condition=Ready --timeout=30s sharedlink/uplink trafficclass/api trafficclass/backup",
-		"get trafficclasses", "get sharedlinks", "get nodelinks",
-	} {
-		output, err := d.cluster.Kubectl(text, strings.Fields(command)...)
+		"get trafficclasses", "get sharedlinks", "get nodelinks")
+}
+
+func (d *demo) kubectl(input string, commands ...string) error {
+	for _, command := range commands {
+		output, err := d.cluster.Kubectl(input, strings.Fields(command)...)
 		if err != nil {
-			return 0, err
+			return err
 		}
 		fmt.Printf("$ kubectl %s\n%s", command, output)
 	}
+	return nil
+}
+
+// showStatus prints the promises beside what the agent saw, if it can see.
+func (d *demo) showStatus() error {
+	if d.chat == nil {
+		return nil
+	}
+	fmt.Println("$ tailbound status")
+	status := exec.Command(d.tailbound, "status", "--kubeconfig", d.cluster.Kubeconfig)
+	status.Stdout, status.Stderr = os.Stdout, os.Stderr
+	return status.Run()
+}
+
+// promise returns the delay that status promises to api.
+func (d *demo) promise(ctx context.Context) (time.Duration, error) {
 	var class v1alpha1.TrafficClass
 	if err := d.cluster.Client.Get(ctx, client.ObjectKey{Name: "api"}, &class); err != nil {
 		return 0, err

@@ -16,8 +16,8 @@ const (
 	nodeName = "node-1"
 )
 
-// manifests takes the traffic of the class api, as JSON, then its objective and
-// the link's capacity.
+// manifests takes the traffic of the class api, as JSON, then its objective, the link's
+// capacity, and any further entries for its list.
 const manifests = `apiVersion: tailbound.dev/v1alpha1
 kind: TrafficClass
 metadata: {name: api}
@@ -40,5 +40,6 @@ spec:
   capacity: %s
   mode: Enforce
   nodeSelector: {}
-  classes: [{name: api}, {name: backup}]
+  measurement: {interval: 2s}
+  classes: [{name: api}, {name: backup}%s]
 `

@@ -174,6 +174,8 @@ func TestTheKernelIsMendedAndAnInterfaceAwaited(t *testing.T) {
 	n := newNode(t)
 	stream := lab.Stream{From: n.app("api"), To: n.Peer.V4}
 	n.enforce("capacity: 1G, classes: [{name: api}]", bulk("api"))
+	const drift = "tailbound_drift_repairs_total"
+	labtest.Must(t, expect("the repairs at first", n.agentMetric(drift), 0))
 	n.deleteRoot()
 	labtest.Must(t, n.Node.Do(func() error {
 		conn := new(nftables.Conn)
@@ -181,6 +183,7 @@ func TestTheKernelIsMendedAndAnInterfaceAwaited(t *testing.T) {
 		return conn.Flush()
 	}))
 	n.awaitLanding(stream, "api")
+	labtest.Must(t, expect("the repair being counted", n.agentMetric(drift) > 0, true))
 
 	labtest.Must(t, n.Node.Change(lab.Uplink, netlink.LinkDel))
 	n.awaitLink(uplink, "Reconciling=True/InterfaceNotFound", "Programmed=False/InterfaceNotFound")

@@ -63,6 +63,8 @@ var install = sync.OnceValues(func() (installation, error) {
 type cluster struct {
 	installation
 	tb testing.TB
+	// capabilities are those that the next agent starts with.
+	capabilities []uintptr
 }
 
 func newCluster(tb testing.TB) *cluster {
@@ -73,12 +75,17 @@ func newCluster(tb testing.TB) *cluster {
 		_, err := in.Kubectl("", "delete", "tailbound,nodes,pods,events", "--all", "--all-namespaces", "--force", "--wait=false")
 		labtest.Must(tb, err)
 	})
-	return &cluster{in, tb}
+	return &cluster{in, tb, lab.AgentCapabilities}
 }
 
 func (c *cluster) start(in *lab.Host, daemon string, args ...string) *lab.Daemon {
 	c.tb.Helper()
-	d, err := lab.StartDaemon(in, tailbound(append([]string{daemon, "--kubeconfig", c.kubeconfigs[daemon]}, args...)...))
+	return c.run(in, daemon, tailbound(append([]string{daemon, "--kubeconfig", c.kubeconfigs[daemon]}, args...)...))
+}
+
+func (c *cluster) run(in *lab.Host, daemon string, cmd *exec.Cmd) *lab.Daemon {
+	c.tb.Helper()
+	d, err := lab.StartDaemon(in, cmd, c.capabilities...)
 	labtest.Must(c.tb, err)
 	c.tb.Cleanup(func() {
 		err := d.Stop(syscall.SIGTERM)

@@ -23,6 +23,9 @@ const (
 	// uplink is the usual link's name.
 	uplink = "uplink"
 
+	// agentMetrics is in the node's own namespace.
+	agentMetrics = "127.0.0.1:9747"
+
 	mega units.Rate = 1e6 / 8
 
 	// The names that lands gives to the two unclassified queues.
@@ -48,7 +51,9 @@ func newNode(tb testing.TB) *node {
 	return n
 }
 
-func (n *node) startAgent() { n.agent = n.start(n.Node, "agent", "--node-name", nodeName) }
+func (n *node) startAgent() {
+	n.agent = n.start(n.Node, "agent", "--node-name", nodeName, "--metrics-bind-address", agentMetrics)
+}
 
 // app adds a dual-stack pod that podsOf selects.
 func (n *node) app(name string) *lab.Host {

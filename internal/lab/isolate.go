@@ -21,7 +21,7 @@ const isolatedVariable = "TAILBOUND_LAB"
 var ErrNoNamespaces = errors.New("network namespaces are not available: run as root, or allow user namespaces")
 
 // ErrNoRoot means that the lab is in a user namespace.
-var ErrNoRoot = errors.New("real root is needed: the kernel does not let nftables rewrite packets in a user namespace")
+var ErrNoRoot = errors.New("real root is needed: in a user namespace the kernel allows no eBPF, and does not let nftables rewrite packets")
 
 // RealRoot returns ErrNoRoot unless the program has root's power over the machine.
 func RealRoot() error {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tailbound/tailbound/internal/traffic"
 	"github.com/tailbound/tailbound/internal/units"
 )
 
@@ -54,4 +55,25 @@ func (ps Packets) DelayExceededBy(share float64) time.Duration {
 		}
 	}
 	return Lost
+}
+
+// ShareOver returns the share of the bytes that waited longer, or were lost.
+func (ps Packets) ShareOver(delay time.Duration) float64 {
+	return float64(slices.DeleteFunc(slices.Clone(ps), func(p Packet) bool { return p.Delay() <= delay }).Bytes() / ps.Bytes())
+}
+
+// Between returns the packets that were sent in a stretch of time.
+func (ps Packets) Between(from, to time.Time) Packets {
+	return slices.DeleteFunc(slices.Clone(ps), func(p Packet) bool { return p.Sent.Before(from) || !p.Sent.Before(to) })
+}
+
+// Record counts the bytes in so many bins from the first packet, by when they were sent.
+func (ps Packets) Record(bin time.Duration, bins int) traffic.Record {
+	record := traffic.Record{Bin: units.Seconds(bin.Seconds()), Bytes: make([]units.Bytes, bins)}
+	for _, p := range ps {
+		if i := int(p.Sent.Sub(ps[0].Sent) / bin); i < bins {
+			record.Bytes[i] += p.Size
+		}
+	}
+	return record
 }

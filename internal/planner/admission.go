@@ -1,10 +1,12 @@
 package planner
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
 	"github.com/tailbound/tailbound/internal/search"
+	"github.com/tailbound/tailbound/internal/traffic"
 	"github.com/tailbound/tailbound/internal/units"
 )
 
@@ -21,9 +23,26 @@ type outcome struct {
 
 func (p *problem) everyClass() []bool { return slices.Repeat([]bool{true}, len(p.classes)) }
 
-// admit goes down the list, and admits each class if it and all admitted before
-// it then meet their objectives. Cross traffic is always in, and is kept stable
-// if it would be stable without any of them.
+// sends returns what the class's neighbours must expect of it.
+func (c Class) sends() *traffic.Model { return cmp.Or(c.Actual, c.Traffic) }
+
+// mustEarnItsPlace is false for cross traffic that keeps to what it declared.
+func (c Class) mustEarnItsPlace() bool { return c.Objective != nil || c.Measured || c.Actual != nil }
+
+// turn orders the classes for admission.
+func (c Class) turn() int {
+	switch {
+	case c.Actual != nil:
+		return 2
+	case c.Measured:
+		return 1
+	}
+	return 0
+}
+
+// admit goes down the list, once for each turn, and admits each class if it and all
+// admitted before it then meet their objectives. Declared cross traffic is always in, and
+// is kept stable if it would be stable without any of them.
 func (p *problem) admit(capacity units.Rate) outcome {
 	o := outcome{counts: p.everyClass(), trials: map[int]*layout{}}
 	o.layout = p.arrange(capacity, o.counts, false)
@@ -31,19 +50,20 @@ func (p *problem) admit(capacity units.Rate) outcome {
 		return o
 	}
 
+	var candidates []int
 	for i, class := range p.classes {
-		o.counts[i] = class.Objective == nil || class.Traffic == nil
+		if o.counts[i] = !class.mustEarnItsPlace() || class.Traffic == nil; !o.counts[i] {
+			candidates = append(candidates, i)
+		}
 	}
 	o.layout = p.arrange(capacity, o.counts, false)
 	for i, class := range p.classes {
-		if class.Traffic != nil && class.Objective == nil {
+		if class.Traffic != nil && o.counts[i] {
 			o.counts[i] = o.stability(o.laneOf[i]) >= 0
 		}
 	}
-	for i, class := range p.classes {
-		if class.Objective == nil || class.Traffic == nil {
-			continue
-		}
+	slices.SortStableFunc(candidates, func(a, b int) int { return cmp.Compare(p.classes[a].turn(), p.classes[b].turn()) })
+	for _, i := range candidates {
 		o.counts[i] = true
 		if trial := p.arrange(capacity, o.counts, false); trial.feasible() {
 			o.layout = trial

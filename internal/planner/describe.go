@@ -1,6 +1,7 @@
 package planner
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -19,10 +20,11 @@ const (
 	dropRarity = 100
 )
 
-// describe turns the outcome of admission into queues and figures.
-func (p *problem) describe(o outcome) Allocation {
-	l := o.layout
-	if slices.ContainsFunc(l.lanes, func(ln *lane) bool { return ln.keepStable && ln.pacer == nil && len(l.inRank(ln.rank)) > 1 }) {
+// describe turns the outcome of admission into queues and figures. The installed layout
+// takes the place of the outcome's, unless it is nil.
+func (p *problem) describe(o outcome, installed *layout) Allocation {
+	l := cmp.Or(installed, o.layout)
+	if installed == nil && slices.ContainsFunc(l.lanes, func(ln *lane) bool { return ln.keepStable && ln.pacer == nil && len(l.inRank(ln.rank)) > 1 }) {
 		if generous := p.arrange(l.capacity, o.counts, true); generous.feasible() {
 			l = generous
 		}
@@ -33,6 +35,9 @@ func (p *problem) describe(o outcome) Allocation {
 		a.Queues[i].Buffer = l.buffer(l.lanes[i])
 	}
 	a.Unclassified.Buffer = l.buffer(l.lanes[len(a.Queues)])
+	if installed != nil {
+		keepBuffers(a.Queues, p.link.Installed.Queues)
+	}
 	if p.link.Discipline.Paced() {
 		a.Overload = new(l.pacedLoad().Over(a.Shared))
 	}
@@ -40,12 +45,14 @@ func (p *problem) describe(o outcome) Allocation {
 		ln, result := l.laneOf[i], &a.Classes[i]
 		result.Guaranteed = l.guaranteed(ln)
 		if class.Traffic != nil {
-			a.Load += float64(class.Traffic.Mean() / l.capacity)
+			a.Load += float64(class.sends().Mean() / l.capacity)
 		}
 		switch trial := o.trials[i]; {
 		case class.Elastic:
 		case class.Traffic == nil:
 			result.Verdict = Unknown
+		case trial != nil && class.Objective == nil:
+			result.Verdict = Overloaded
 		case trial != nil:
 			result.Verdict, result.Trial = Refused, new(trial.schedule())
 			_, result.Displaces = trial.worst()

@@ -13,7 +13,11 @@ import (
 // distance to having one, which gives a search a slope to follow.
 type score = float64
 
-const hopelessScore score = -20
+const (
+	hopelessScore score = -20
+	// probation is the margin that keeps a measured class from going in and out with the noise.
+	probation score = 0.3
+)
 
 // A goal is one part of a class's objective.
 type goal struct {
@@ -21,6 +25,8 @@ type goal struct {
 	threshold queue.Threshold
 	exponent  float64
 	isolate   bool
+	// handicap comes off its score.
+	handicap score
 
 	// timescales are the last that a full search found. Trying only these is far
 	// cheaper, and nearly as good while the weights stay close.
@@ -40,6 +46,9 @@ func goalsOf(index int, class Class) []*goal {
 	var goals []*goal
 	for _, threshold := range objective.Thresholds() {
 		goals = append(goals, &goal{class: index, threshold: threshold, exponent: objective.Exponent(), isolate: class.Isolate})
+		if class.Probation {
+			goals[len(goals)-1].handicap = probation
+		}
 	}
 	return goals
 }
@@ -47,7 +56,7 @@ func goalsOf(index int, class Class) []*goal {
 func (g *goal) isDelay() bool { return g.threshold.Delay > 0 }
 
 func (g *goal) scoreOf(exponent float64) score {
-	return max(math.Log(exponent/g.exponent), hopelessScore)
+	return max(math.Log(exponent/g.exponent)-g.handicap, hopelessScore)
 }
 
 // fluidThreshold returns what is left of the goal's threshold once packets have

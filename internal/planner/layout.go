@@ -28,8 +28,9 @@ type layout struct {
 // A lane is one queue of a layout.
 type lane struct {
 	classes []int
-	// traffic is nil for a lane that may take all it is offered.
-	traffic        *traffic.Model
+	// traffic is nil for a lane that may take all it is offered. Its own goals go by
+	// that, and its neighbours' by what it sends.
+	traffic, sends *traffic.Model
 	minRate, limit units.Rate
 	common         bool
 	rank           int
@@ -56,22 +57,20 @@ func (p *problem) newLayout(capacity units.Rate, counts []bool) *layout {
 	var common *lane
 	for i, class := range p.classes {
 		rank := p.homeRank(class)
-		admitted := class.Elastic || class.Traffic != nil && (class.Objective == nil || counts[i])
+		admitted := class.Elastic || class.Traffic != nil && (!class.mustEarnItsPlace() || counts[i])
 		if !admitted && !p.pinned(class) {
 			rank = RefusedRank
 		}
 		shares := p.link.Discipline == FIFO && rank == commonRank
 		ln := common
-		if shares && common != nil {
-			common.traffic = merge(common.traffic, class.Traffic)
-		} else {
-			ln = &lane{traffic: class.Traffic, minRate: class.MinRate, limit: class.Limit, common: shares, rank: rank, weight: 1, givenWeight: class.Weight}
+		if !shares || common == nil {
+			ln = &lane{minRate: class.MinRate, limit: class.Limit, common: shares, rank: rank, weight: 1, givenWeight: class.Weight}
 			l.lanes = append(l.lanes, ln)
 		}
 		if shares {
 			common = ln
 		}
-		ln.classes = append(ln.classes, i)
+		ln.add(i, class)
 		l.laneOf[i] = ln
 		if counts[i] && class.Traffic != nil {
 			ln.goals = append(ln.goals, goalsOf(i, class)...)
@@ -85,11 +84,16 @@ func (p *problem) newLayout(capacity units.Rate, counts []bool) *layout {
 	return l
 }
 
-func merge(a, b *traffic.Model) *traffic.Model {
-	if a == nil || b == nil {
-		return nil
+func (ln *lane) add(index int, class Class) {
+	switch ln.classes = append(ln.classes, index); {
+	case len(ln.classes) == 1:
+		ln.traffic, ln.sends = class.Traffic, class.sends()
+	case ln.sends == nil || class.Traffic == nil:
+		ln.traffic, ln.sends = nil, nil
+	default:
+		ln.sends = new(traffic.Sum(*ln.sends, *class.sends()))
+		ln.traffic = ln.sends
 	}
-	return new(traffic.Sum(*a, *b))
 }
 
 // arrange returns the layout with the best ranks and weights that it can find.
@@ -178,7 +182,7 @@ func (l *layout) newView(ln *lane, flooding bool) *queue.Queue {
 	for i, peer := range ln.peers {
 		q.Neighbours[i] = queue.Neighbour{Higher: peer.rank < ln.rank, Limit: max(0, peer.limit-peer.minRate)}
 		if !flooding {
-			q.Neighbours[i].Traffic = peer.traffic
+			q.Neighbours[i].Traffic = peer.sends
 		}
 	}
 	return q

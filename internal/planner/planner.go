@@ -42,6 +42,8 @@ type Link struct {
 	// Incumbent is what Auto keeps unless another is clearly better.
 	Incumbent Discipline
 	Pacing    Pacing
+	// Installed, if not nil, is kept for as long as it serves about as well as a new plan.
+	Installed *Schedule
 	// DefaultShare of the capacity is reserved for unclassified traffic.
 	DefaultShare float64
 	// Packet is the largest packet sent whole. Zero is an ideal link, for which
@@ -78,6 +80,14 @@ type Class struct {
 	// MinRate and Limit are zero if there are none.
 	MinRate, Limit units.Rate
 	Isolate        bool
+
+	// Measured marks traffic that was not declared. It is admitted after all that was.
+	Measured bool
+	// Actual is what a class sends, if that is more than the Traffic it declared. Its
+	// neighbours are planned against that, and it is admitted last, for its Traffic only.
+	Actual *traffic.Model
+	// Probation marks a class that is refused now, and needs some margin to get back in.
+	Probation bool
 }
 
 // Objective bounds delay, backlog or both, for all but a share of the bytes.
@@ -151,7 +161,7 @@ const (
 	Admitted Verdict = iota
 	// Refused classes would miss their objective, or make another class miss.
 	Refused
-	// Overloaded classes have no objective, and send more than they are served.
+	// Overloaded classes have no objective, and send more than there is room for.
 	Overloaded
 	// Unknown classes have no traffic model to judge them by.
 	Unknown
@@ -211,7 +221,7 @@ func Plan(link Link, classes []Class) (Allocation, error) {
 		return Allocation{}, err
 	}
 	outcome := p.admit(link.Capacity)
-	allocation := p.describe(outcome)
+	allocation := p.describe(outcome, p.installedIfGood(outcome))
 	p.addSufficientCapacity(&allocation, outcome)
 	return allocation, nil
 }

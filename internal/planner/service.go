@@ -46,18 +46,16 @@ func (s Seat) Service() Service {
 	s.Link.Discipline = s.Schedule.Discipline
 	l := &layout{problem: newProblem(s.Link, s.Classes), capacity: s.Link.Capacity}
 	for _, q := range append(slices.Clone(s.Schedule.Queues), s.Schedule.Unclassified, s.Schedule.Unclassified) {
-		l.lanes = append(l.lanes, &lane{traffic: &traffic.Model{}, minRate: q.MinRate, limit: q.Limit, common: q.Common, rank: q.Rank, weight: q.Weight})
+		l.lanes = append(l.lanes, &lane{minRate: q.MinRate, limit: q.Limit, common: q.Common, rank: q.Rank, weight: q.Weight})
 	}
 	for i, class := range l.classes {
 		ln := l.lanes[s.Schedule.QueueOf[i]]
-		ln.classes, ln.traffic = append(ln.classes, i), merge(ln.traffic, class.Traffic)
+		ln.add(i, class)
 		l.laneOf = append(l.laneOf, ln)
 	}
 	for i, ln := range l.lanes {
-		if l.connect(ln); len(ln.classes) == 0 {
-			ln.traffic = nil
-		} else if q := s.Schedule.Queues[i]; q.Paced {
-			l.setPacer(ln, q.Smoothing)
+		if l.connect(ln); len(ln.classes) > 0 && s.Schedule.Queues[i].Paced {
+			l.setPacer(ln, s.Schedule.Queues[i].Smoothing)
 		}
 	}
 	return l.service(s.Class)

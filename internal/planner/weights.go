@@ -93,8 +93,8 @@ func (l *layout) newBalance(lanes []*lane, generous bool) *balance {
 // usualRate is what a lane takes of the shared rate in the long run, if offered.
 func (ln *lane) usualRate() units.Rate {
 	rate := units.Rate(math.Inf(1))
-	if ln.traffic != nil {
-		rate = ln.traffic.Mean()
+	if ln.sends != nil {
+		rate = ln.sends.Mean()
 	}
 	if ln.limit > 0 {
 		rate = min(rate, ln.limit-ln.minRate)

@@ -23,6 +23,9 @@ func (in *input) shortfall(i int, result planner.Result, figures v1alpha1.ClassR
 	case result.Overload != nil && result.Overload.Probability() > in.server.Pacing.Overload:
 		return in.overloaded(*result.Overload)
 	}
+	if result.Displaces == i {
+		return "It would fit so narrowly that it would soon be refused again."
+	}
 	return fmt.Sprintf("Admitting it would leave %s short.", in.classes[result.Displaces].Name)
 }
 
@@ -146,7 +149,7 @@ func (in *input) Remark() string {
 		remarks = append(remarks, "Auto keeps the weights or priorities given, which leaves it no choice.")
 	}
 	for _, class := range in.classes {
-		if spec.Mode == v1alpha1.ModeEnforce && len(class.Spec.Match) == 0 {
+		if spec.Mode != v1alpha1.ModePlan && len(class.Spec.Match) == 0 {
 			remarks = append(remarks, class.Name+" has no match, so no packet will join it.")
 		}
 	}

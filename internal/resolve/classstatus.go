@@ -29,6 +29,7 @@ func ClassStatus(class *v1alpha1.TrafficClass, links []*v1alpha1.SharedLink, now
 	status.Links = status.Links[:min(len(status.Links), mostListedLinks)]
 	for _, result := range carried.results {
 		status.Delay, status.Backlog = worseDelay(status.Delay, result.Delay), worseBacklog(status.Backlog, result.Backlog)
+		status.Observed = worseObserved(status.Observed, result.Observed)
 		status.SkippedPods = max(status.SkippedPods, result.SkippedPods)
 	}
 	status.Conditions = condition.Stamp(carried.conditions(class), class.Status.Conditions, class.Generation, now)
@@ -39,8 +40,9 @@ func ClassStatus(class *v1alpha1.TrafficClass, links []*v1alpha1.SharedLink, now
 type carriers struct {
 	// results are named after their links.
 	results []v1alpha1.ClassResult
-	// unplanned and unprogrammed describe a link that is so, if there is one.
-	unplanned, unprogrammed string
+	// unplanned describes a link that is so, if there is one.
+	unplanned  string
+	unverified *metav1.Condition
 }
 
 func (c *carriers) add(link *v1alpha1.SharedLink, class *v1alpha1.TrafficClass) {
@@ -54,18 +56,23 @@ func (c *carriers) add(link *v1alpha1.SharedLink, class *v1alpha1.TrafficClass) 
 	result := link.Status.Classes[i]
 	result.Name = "SharedLink " + link.Name
 	c.results = append(c.results, result)
-	c.unprogrammed = cmp.Or(unprogrammed(link), c.unprogrammed)
+	c.unverified = cmp.Or(unverified(link), c.unverified)
 }
 
-// unprogrammed says why a link's promises are not in force, if it is enforced and
-// they are not.
-func unprogrammed(link *v1alpha1.SharedLink) string {
-	programmed := meta.FindStatusCondition(link.Status.Conditions, v1alpha1.ConditionProgrammed)
-	if programmed == nil || programmed.Status != metav1.ConditionFalse || programmed.Reason == v1alpha1.ReasonPlanMode ||
-		meta.IsStatusConditionTrue(link.Status.Conditions, v1alpha1.ConditionObjectivesMet) {
-		return ""
+// unverified returns what ObjectivesMet must be, at best, for all that rests on a link
+// whose nodes have not programmed it or cannot measure it. Otherwise it returns nil.
+func unverified(link *v1alpha1.SharedLink) *metav1.Condition {
+	if meta.IsStatusConditionTrue(link.Status.Conditions, v1alpha1.ConditionObjectivesMet) {
+		return nil
 	}
-	return "SharedLink " + link.Name + ": " + programmed.Message
+	for _, lack := range []struct{ kind, reason string }{
+		{v1alpha1.ConditionProgrammed, v1alpha1.ReasonNotProgrammed}, {v1alpha1.ConditionMeasuring, v1alpha1.ReasonNotMeasured},
+	} {
+		if c := meta.FindStatusCondition(link.Status.Conditions, lack.kind); c != nil && c.Status == metav1.ConditionFalse && c.Reason != v1alpha1.ReasonPlanMode {
+			return new(condition.Unknown(v1alpha1.ConditionObjectivesMet, lack.reason, "SharedLink "+link.Name+": "+c.Message))
+		}
+	}
+	return nil
 }
 
 // unjudged adds to the conditions of readiness that nothing else is known.
@@ -80,19 +87,21 @@ func (c *carriers) conditions(class *v1alpha1.TrafficClass) []metav1.Condition {
 		return unjudged(condition.Stalled(reasonOf(err), err.Error()))
 	}
 	ready := condition.Ready(v1alpha1.ReasonAdmitted, "Every link that carries the class admits it.")
-	switch refused := withReason(c.results, v1alpha1.ReasonInfeasible); {
+	switch refused := refusals(c.results); {
 	case refused != "":
 		ready = condition.Stalled(v1alpha1.ReasonInfeasible, refused)
 	case c.unplanned != "":
 		return unjudged(condition.Reconciling(v1alpha1.ReasonAwaitingPlan, c.unplanned))
 	case len(c.results) == 0:
 		return unjudged(condition.Ready(v1alpha1.ReasonNotOnALink, "No SharedLink lists the class."))
-	case c.results[0].Source == v1alpha1.SourceMeasured:
+	case slices.ContainsFunc(c.results, awaits):
 		ready = condition.Ready(v1alpha1.ReasonAwaitingMeasurement, "The class has a queue on every link that carries it, but no promise.")
+	case slices.ContainsFunc(c.results, func(r v1alpha1.ClassResult) bool { return !r.Admitted }):
+		ready = condition.Ready(v1alpha1.ReasonPlanned, "The class has a queue on every link that carries it. Live traffic has cost it its promise: see ObjectivesMet.")
 	}
 	met := objectivesMet(c.results)
-	if met.Status == metav1.ConditionTrue && c.unprogrammed != "" {
-		met = condition.Unknown(v1alpha1.ConditionObjectivesMet, v1alpha1.ReasonNotProgrammed, c.unprogrammed)
+	if met.Status == metav1.ConditionTrue && c.unverified != nil {
+		met = *c.unverified
 	}
 	return append(ready, met, modelValid(c.results))
 }

@@ -19,7 +19,7 @@ func doubtAbout(class *v1alpha1.TrafficClass, result planner.Result) *v1alpha1.D
 	if result.Verdict == planner.Unknown {
 		return &v1alpha1.Doubt{
 			Reason:  v1alpha1.ReasonAwaitingMeasurement,
-			Message: `It declares no traffic and none has been measured, so nothing is promised to it. Declare its traffic, for example with "tailbound fit".`,
+			Message: `It declares no traffic and none has been measured, so nothing is promised to it. Nodes measure it under Observe or Enforce; or declare it, with "tailbound fit".`,
 		}
 	}
 	if class.Spec.Objective == nil {

@@ -53,6 +53,15 @@ func (in *input) classResult(a planner.Allocation, i int) v1alpha1.ClassResult {
 		}
 	}
 
+	if in.demands[i].Measured {
+		if out.Source = v1alpha1.SourceMeasured; out.Doubt != nil {
+			out.Doubt.Message += " For a measured class, measurement.resolution sets the bins, and measurement.window the length once it has filled."
+		}
+	}
+	if excess := in.excesses[i]; excess != "" {
+		out.Doubt = doubt(v1alpha1.ReasonExceedsDeclared, excess+" Its figures are for what it declares. "+declareMore)
+	}
+
 	switch result.Verdict {
 	case planner.Admitted:
 	case planner.Refused:

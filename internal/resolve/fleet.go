@@ -101,9 +101,10 @@ func (f *fleet) trouble() (reason, message string) {
 
 func distinctPlans(nodes []Node) []*Plan {
 	var plans []*Plan
+	seen := map[*Plan]bool{}
 	for _, node := range nodes {
-		if !slices.Contains(plans, node.Plan) {
-			plans = append(plans, node.Plan)
+		if !seen[node.Plan] {
+			seen[node.Plan], plans = true, append(plans, node.Plan)
 		}
 	}
 	return plans

@@ -27,12 +27,17 @@ type input struct {
 	classes []*v1alpha1.TrafficClass
 	server  planner.Link
 	demands []planner.Class
+	// resolution and interval are those of measurement.
+	resolution, interval units.Seconds
+	// excesses says, by index, how classes exceed what they declared.
+	excesses map[int]string
 }
 
 func newInput(link *v1alpha1.SharedLink, classes Classes, mtu int32) (*input, error) {
 	fields := fieldsOf(v1alpha1.KindSharedLink, link.Name)
 	// A copy, since the plan outlives the caller's use of the link.
 	in := &input{link: link.DeepCopy(), server: fields.server(link.Spec, mtu)}
+	in.resolution, in.interval = fields.measurement(link.Spec.Measurement)
 	in.server.Incumbent = disciplines[link.Status.Discipline]
 	for i, entry := range link.Spec.Classes {
 		path := fmt.Sprintf("spec.classes[%d]", i)
@@ -98,6 +103,17 @@ func (f *fields) pacing(spec v1alpha1.SharedLinkSpec) planner.Pacing {
 	}
 }
 
+func (f *fields) measurement(given *v1alpha1.Measurement) (resolution, interval units.Seconds) {
+	const mostBins = 2e6 // an agent keeps two bytes for each, for each class
+
+	given = cmp.Or(given, &v1alpha1.Measurement{})
+	resolution = f.time("spec.measurement.resolution", cmp.Or(given.Resolution, v1alpha1.DefaultResolution))
+	if f.time("spec.measurement.window", cmp.Or(given.Window, v1alpha1.DefaultWindow)) > mostBins*resolution*(1+1e-9) {
+		f.fail("spec.measurement.window", fmt.Sprintf("holds over two million bins: make it %s or less, or the resolution longer", Duration(mostBins*resolution)))
+	}
+	return resolution, f.time("spec.measurement.interval", cmp.Or(given.Interval, v1alpha1.DefaultInterval))
+}
+
 func (f *fields) server(spec v1alpha1.SharedLinkSpec, mtu int32) planner.Link {
 	link := planner.Link{
 		Capacity:      f.positiveRate("spec.capacity", spec.Capacity),
@@ -130,7 +146,7 @@ func (f *fields) server(spec v1alpha1.SharedLinkSpec, mtu int32) planner.Link {
 	if link.Packet > largestPacket {
 		f.fail("spec.packetSize", "is above 128Ki: lower it, and larger packets will be split")
 	}
-	if spec.Mode == v1alpha1.ModeEnforce {
+	if spec.Mode != v1alpha1.ModePlan {
 		link.Packet = max(link.Packet, link.Frame)
 	}
 	return link

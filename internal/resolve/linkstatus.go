@@ -1,11 +1,14 @@
 package resolve
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
+	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
@@ -17,8 +20,8 @@ func OfflineStatus(link *v1alpha1.SharedLink, plan *Plan, now metav1.Time) v1alp
 	status := *plan.status.DeepCopy()
 	conditions := append(readiness(status.Classes, &fleet{}, plan.Remark()), objectivesMet(status.Classes), modelValid(status.Classes))
 	switch {
-	case link.Spec.Mode != v1alpha1.ModeEnforce:
-		conditions = append(conditions, condition.False(v1alpha1.ConditionProgrammed, v1alpha1.ReasonPlanMode, "The link is only planned. Set mode: Enforce to program nodes."))
+	case link.Spec.Mode == v1alpha1.ModePlan:
+		conditions = append(conditions, condition.False(v1alpha1.ConditionProgrammed, v1alpha1.ReasonPlanMode, "The link is only planned. Set mode: Observe to measure it on nodes, or Enforce to program them."))
 	case !plan.Enforceable():
 		message := fmt.Sprintf("%s can be planned, but agents cannot run it. Use mode: Plan, or another discipline. Nodes keep their last plan, if any.", status.Discipline)
 		met := objectivesMet(status.Classes)
@@ -31,25 +34,49 @@ func OfflineStatus(link *v1alpha1.SharedLink, plan *Plan, now metav1.Time) v1alp
 	return stamped(link, status, conditions, now)
 }
 
-// EnforcedStatus returns the status of a link on its nodes, which must be in
-// order of name. The plan stands in for theirs if there are none.
-func EnforcedStatus(link *v1alpha1.SharedLink, plan *Plan, nodes []Node, now metav1.Time) v1alpha1.SharedLinkStatus {
+// StatusOnNodes returns the status of a link on its nodes, which must be in order of
+// name. The plan stands in for theirs if there are none. It also returns how long it is
+// until that status would change with no further news, or zero.
+func StatusOnNodes(link *v1alpha1.SharedLink, plan *Plan, nodes []Node, now metav1.Time) (v1alpha1.SharedLinkStatus, time.Duration) {
 	plans := distinctPlans(nodes)
 	if len(plans) == 0 {
 		plans = []*Plan{plan}
 	}
-	status, f := worstFigures(plans), surveyFleet(link, nodes)
+	status, f, seen := worstFigures(plans), surveyFleet(link, nodes), surveySightings(nodes, plan.interval, now.Time)
+	missedOn := seen.judge(status.Classes, plan)
+	if len(seen.stale) > 0 {
+		missedOn = cmp.Or(missedOn, seen.stale[0])
+	}
+	if f.summary.Stale = int32(len(seen.stale)); len(f.failed)+len(f.behind) == 0 {
+		f.summary.Worst = cmp.Or(missedOn, f.summary.Worst)
+	}
 	status.Nodes = &f.summary
 	for i := range status.Classes {
 		status.Classes[i].SkippedPods = f.skippedPods[status.Classes[i].Name]
 	}
-	met, inKernel := objectivesMet(status.Classes), programmed(&f)
+
+	met, inKernel, measuring := objectivesMet(status.Classes), programmed(&f), seen.measuring()
 	// A node that is merely one plan behind is still shaped for this spec.
-	unshaped := len(f.stale) > 0 || len(f.behind) == 0 && f.summary.Programmed == 0
-	if unshaped && met.Status == metav1.ConditionTrue {
-		met = condition.Unknown(v1alpha1.ConditionObjectivesMet, v1alpha1.ReasonNotProgrammed, inKernel.Message)
+	switch unshaped := len(f.stale) > 0 || len(f.behind) == 0 && f.summary.Programmed == 0; {
+	case met.Status != metav1.ConditionTrue:
+	case unshaped:
+		met = condition.Unknown(met.Type, v1alpha1.ReasonNotProgrammed, inKernel.Message)
+	case measuring.Status == metav1.ConditionFalse:
+		met = condition.Unknown(met.Type, v1alpha1.ReasonNotMeasured, "The plan meets every objective, but that cannot be checked. "+measuring.Message)
+	case seen.reporting == 0 && wasInQuestion(link):
+		met = condition.Unknown(met.Type, v1alpha1.ReasonNotMeasured, "The plan meets every objective, but no node has reported since its meter started.")
 	}
-	return stamped(link, status, append(readiness(status.Classes, &f, plan.Remark()), met, modelValid(status.Classes), inKernel), now)
+	if link.Spec.Mode == v1alpha1.ModeObserve {
+		met.Message = "Nothing is shaped, so this is what Enforce would do. " + met.Message
+	}
+	return stamped(link, status, append(readiness(status.Classes, &f, plan.Remark()), met, modelValid(status.Classes), inKernel, measuring), now), seen.staleIn
+}
+
+// wasInQuestion reports whether measurement had spoken against the link. Restarting an
+// agent must not clear its name.
+func wasInQuestion(link *v1alpha1.SharedLink) bool {
+	was := meta.FindStatusCondition(link.Status.Conditions, v1alpha1.ConditionObjectivesMet)
+	return was != nil && slices.Contains([]string{v1alpha1.ReasonNoTrafficSeen, v1alpha1.ReasonBypassed, v1alpha1.ReasonMissed, v1alpha1.ReasonNotMeasured}, was.Reason)
 }
 
 // FailedStatus returns the status of a link that cannot be planned. It has no
@@ -82,7 +109,7 @@ func stamped(link *v1alpha1.SharedLink, status v1alpha1.SharedLinkStatus, condit
 }
 
 func readiness(results []v1alpha1.ClassResult, f *fleet, remark string) []metav1.Condition {
-	if refused := withReason(results, v1alpha1.ReasonInfeasible); refused != "" {
+	if refused := refusals(results); refused != "" {
 		return condition.Stalled(v1alpha1.ReasonInfeasible, refused)
 	}
 	if len(f.failed) > 0 && f.failed[0].stalled {
@@ -96,6 +123,17 @@ func readiness(results []v1alpha1.ClassResult, f *fleet, remark string) []metav1
 		reason, message = v1alpha1.ReasonProgrammed, "Every declared class is admitted, and every ready node has programmed the link."
 	}
 	return condition.Ready(reason, strings.TrimSpace(message+" "+remark))
+}
+
+// refusals describes the declared classes that are refused. A measured one is refused by
+// its live traffic, which must never stall a deployment.
+func refusals(results []v1alpha1.ClassResult) string {
+	return withReason(slices.DeleteFunc(slices.Clone(results), func(r v1alpha1.ClassResult) bool { return r.Source == v1alpha1.SourceMeasured }), v1alpha1.ReasonInfeasible)
+}
+
+// observedAny reports whether any result rests on live traffic.
+func observedAny(results []v1alpha1.ClassResult) bool {
+	return slices.ContainsFunc(results, func(r v1alpha1.ClassResult) bool { return r.Observed != nil })
 }
 
 func programmed(f *fleet) metav1.Condition {
@@ -114,28 +152,43 @@ func programmed(f *fleet) metav1.Condition {
 
 func objectivesMet(results []v1alpha1.ClassResult) metav1.Condition {
 	const kind = v1alpha1.ConditionObjectivesMet
-	for _, reason := range []string{v1alpha1.ReasonInfeasible, v1alpha1.ReasonOverloaded} {
+	for _, reason := range []string{v1alpha1.ReasonInfeasible, v1alpha1.ReasonOverloaded, v1alpha1.ReasonExceedsDeclared, v1alpha1.ReasonCrowdedOut, v1alpha1.ReasonMissed} {
 		if message := withReason(results, reason); message != "" {
 			return condition.False(kind, reason, message)
+		}
+	}
+	for _, result := range results {
+		if hasDoubt(result, v1alpha1.ReasonNoTrafficSeen, v1alpha1.ReasonBypassed) {
+			return condition.Unknown(kind, result.Doubt.Reason, result.Name+": "+result.Doubt.Message)
 		}
 	}
 	waiting := slices.DeleteFunc(slices.Clone(results), func(r v1alpha1.ClassResult) bool { return r.Admitted })
 	if message := withReason(waiting, v1alpha1.ReasonAwaitingMeasurement); message != "" {
 		return condition.Unknown(kind, v1alpha1.ReasonAwaitingMeasurement, message)
 	}
+	if observedAny(results) {
+		return condition.True(kind, v1alpha1.ReasonMet, "The plan meets every objective, and so does what was observed.")
+	}
 	return condition.True(kind, v1alpha1.ReasonMet, "The plan meets every objective, if the traffic is as declared.")
 }
 
 func modelValid(results []v1alpha1.ClassResult) metav1.Condition {
+	// What was seen on a node comes before what might be wrong with a model.
+	seen := func(r v1alpha1.ClassResult) bool {
+		return hasDoubt(r, v1alpha1.ReasonExceedsDeclared, v1alpha1.ReasonNoTrafficSeen, v1alpha1.ReasonBypassed)
+	}
 	var reason string
 	var messages []string
-	for _, result := range slices.Backward(results) {
+	for _, result := range slices.SortedStableFunc(slices.Values(results), func(a, b v1alpha1.ClassResult) int { return compareBools(seen(b), seen(a)) }) {
 		if result.Doubt != nil {
-			reason, messages = result.Doubt.Reason, slices.Insert(messages, 0, result.Name+": "+result.Doubt.Message)
+			reason, messages = cmp.Or(reason, result.Doubt.Reason), append(messages, result.Name+": "+result.Doubt.Message)
 		}
 	}
 	if reason != "" {
 		return condition.False(v1alpha1.ConditionModelValid, reason, firstFew(messages))
+	}
+	if observedAny(results) {
+		return condition.True(v1alpha1.ConditionModelValid, v1alpha1.ReasonNoDoubt, "The models cover the objectives, and live traffic keeps to them.")
 	}
 	return condition.True(v1alpha1.ConditionModelValid, v1alpha1.ReasonNoDoubt, "The declared models cover the objectives. They have not been checked against live traffic.")
 }

@@ -19,9 +19,14 @@ func (in *input) nodeLinkSpec(a planner.Allocation) v1alpha1.NodeLinkSpec {
 		Link:           in.link.Name,
 		LinkGeneration: in.link.Generation,
 		Interface:      in.link.Spec.Interface,
+		Discipline:     disciplineName(a.Discipline),
+		Measurement:    in.link.Spec.Measurement,
 		Capacity:       wholeRate(in.server.Capacity),
 		PacketSize:     v1alpha1.Size(quantity(math.Ceil(float64(in.server.Packet)))),
 		Unclassified:   queueParameters(a.Unclassified),
+	}
+	if in.link.Spec.Mode == v1alpha1.ModeObserve {
+		spec.Mode = v1alpha1.ModeObserve
 	}
 	for _, q := range a.Queues {
 		spec.Queues = append(spec.Queues, v1alpha1.Queue{Name: v1alpha1.CommonQueue, QueueParameters: queueParameters(q)})
@@ -33,6 +38,7 @@ func (in *input) nodeLinkSpec(a planner.Allocation) v1alpha1.NodeLinkSpec {
 		}
 		spec.Classes = append(spec.Classes, v1alpha1.ClassRules{
 			Name: class.Name, Queue: spec.Queues[index].Name, Match: class.Spec.Match, MarkDSCP: class.Spec.MarkDSCP,
+			Objective: class.Spec.Objective, Refused: a.Classes[i].Verdict == planner.Refused,
 		})
 	}
 	return spec

@@ -3,6 +3,7 @@ package resolve
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/planner"
@@ -72,7 +73,7 @@ func PlanPath(path *v1alpha1.TrafficPath, classes Classes, links map[string]Plan
 	if p.Objective = f.objective(p.written); f.err != nil {
 		return nil, f.err
 	}
-	if len(p.class.Spec.Traffic) > 0 {
+	if !slices.ContainsFunc(p.Hops, func(hop planner.Hop) bool { return hop.Seat.Classes[hop.Seat.Class].Traffic == nil }) {
 		p.Result = new(planner.PlanPath(p.Hops, p.Objective))
 	}
 	return p, nil

@@ -1,6 +1,7 @@
 package resolve
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -28,7 +29,7 @@ func PathStatus(path *v1alpha1.TrafficPath, plan *PathPlan, err error, now metav
 	case err != nil:
 		conditions = unjudged(condition.Stalled(reasonOf(err), err.Error()))
 	case plan.Result == nil:
-		conditions = unjudged(condition.Ready(v1alpha1.ReasonAwaitingMeasurement, plan.class.Name+" declares no traffic, so nothing can be estimated."))
+		conditions = unjudged(condition.Ready(v1alpha1.ReasonAwaitingMeasurement, plan.class.Name+" declares no traffic, and has not been measured at every hop, so nothing can be estimated."))
 	default:
 		status = plan.figures()
 		conditions = plan.conditions(status)
@@ -63,18 +64,25 @@ func (p *PathPlan) figures() v1alpha1.TrafficPathStatus {
 
 func (p *PathPlan) conditions(status v1alpha1.TrafficPathStatus) []metav1.Condition {
 	valid := modelValid([]v1alpha1.ClassResult{{Name: p.class.Name, Doubt: p.Doubt()}})
-	message := p.smallBuffer(v1alpha1.ModeEnforce)
+	message := p.smallBuffer(true)
 	if p.Result.Margin < 1 {
 		message = p.shortfall(status)
 	}
 	if message != "" {
 		return append(condition.Stalled(v1alpha1.ReasonInfeasible, message), condition.False(v1alpha1.ConditionObjectivesMet, v1alpha1.ReasonInfeasible, message), valid)
 	}
-	met := objectivesMet(nil)
+	// A path is not observed as a whole, but cannot do better than its class at each hop.
+	var atHops []v1alpha1.ClassResult
 	for _, link := range p.links {
-		if why := unprogrammed(link); why != "" {
-			met = condition.Unknown(v1alpha1.ConditionObjectivesMet, v1alpha1.ReasonNotProgrammed, why)
+		for _, result := range link.Status.Classes {
+			if result.Name == p.class.Name && hasDoubt(result, v1alpha1.ReasonNoTrafficSeen, v1alpha1.ReasonBypassed) {
+				atHops = append(atHops, v1alpha1.ClassResult{Name: link.Name, Doubt: result.Doubt})
+			}
 		}
+	}
+	met := objectivesMet(atHops)
+	for _, link := range p.links {
+		met = *cmp.Or(unverified(link), &met)
 	}
 	return append(condition.Ready(v1alpha1.ReasonPlanned, "The links' plans meet the path's objective."), met, valid)
 }
@@ -86,18 +94,23 @@ func (p *PathPlan) Doubt() *v1alpha1.Doubt {
 	for _, hop := range p.Result.Hops {
 		e.add(nil, hop.Backlog, hop.Overload)
 	}
-	found := e.doubt(p.class)
-	if message := p.smallBuffer(v1alpha1.ModePlan); found == nil && message != "" && p.Result.Margin >= 1 {
+	found := e.doubt(p.Links[0].Class(p.Hops[0].Seat.Class))
+	for i, hop := range p.Hops {
+		if excess := p.Links[i].excesses[hop.Seat.Class]; excess != "" {
+			found = doubt(v1alpha1.ReasonExceedsDeclared, excess)
+		}
+	}
+	if message := p.smallBuffer(false); found == nil && message != "" && p.Result.Margin >= 1 {
 		return doubt(v1alpha1.ReasonBufferTooSmall, message)
 	}
 	return found
 }
 
-// smallBuffer describes the first link in the mode whose buffer would drop more than the
+// smallBuffer describes the first enforced link, or the first other, whose buffer would drop more than the
 // path allows, if any. A link sizes that for the class's objective, not the path's.
-func (p *PathPlan) smallBuffer(mode v1alpha1.Mode) string {
+func (p *PathPlan) smallBuffer(enforced bool) string {
 	for i, hop := range p.Result.Hops {
-		if p.links[i].Spec.Mode == mode && hop.NeededBuffer > hop.Buffer {
+		if (p.links[i].Spec.Mode == v1alpha1.ModeEnforce) == enforced && hop.NeededBuffer > hop.Buffer {
 			return fmt.Sprintf("%s has a buffer of %s for %s, and would drop more than the path allows. It needs %s: give the class a backlog objective of at least that.",
 				p.links[i].Name, hop.Buffer.Text(), p.class.Name, units.Bytes(units.RoundUp(float64(hop.NeededBuffer))).Text())
 		}

@@ -31,7 +31,7 @@ func (e *Error) Error() string {
 // Classes are TrafficClasses by name.
 type Classes map[string]*v1alpha1.TrafficClass
 
-// Plan is a link's plan for interfaces of one MTU. It is never changed once made.
+// Plan is a link's plan for interfaces of one MTU, or for one node. It is never changed once made.
 type Plan struct {
 	*input
 	allocation planner.Allocation
@@ -39,6 +39,8 @@ type Plan struct {
 	status v1alpha1.SharedLinkStatus
 	// spec lacks only the node's name.
 	spec v1alpha1.NodeLinkSpec
+	// declared is the plan without a node's measurements, or nil if this is it.
+	declared *Plan
 }
 
 // PlanLink plans a link whose defaults have been applied. Under Auto it favours the
@@ -48,9 +50,13 @@ func PlanLink(link *v1alpha1.SharedLink, classes Classes, mtu int32) (*Plan, err
 	if err != nil {
 		return nil, err
 	}
+	return in.plan()
+}
+
+func (in *input) plan() (*Plan, error) {
 	allocation, err := planner.Plan(in.server, in.demands)
 	if fault, ok := errors.AsType[*planner.ClassError](err); ok {
-		fields := fieldsOf(v1alpha1.KindSharedLink, link.Name)
+		fields := fieldsOf(v1alpha1.KindSharedLink, in.link.Name)
 		fields.fail(fmt.Sprintf("spec.classes[%d].%s", fault.Class, fault.Field), fault.Detail)
 		return nil, fields.err
 	}
@@ -65,7 +71,7 @@ func PlanLink(link *v1alpha1.SharedLink, classes Classes, mtu int32) (*Plan, err
 
 // checkBuffers refuses to enforce a plan whose queues no kernel could hold.
 func (in *input) checkBuffers(a planner.Allocation) error {
-	if in.link.Spec.Mode != v1alpha1.ModeEnforce || a.Discipline.Paced() {
+	if in.link.Spec.Mode == v1alpha1.ModePlan || a.Discipline.Paced() {
 		return nil
 	}
 	tooLarge := func(field string, buffer units.Bytes, fix string) error {
@@ -85,7 +91,7 @@ func (in *input) checkBuffers(a planner.Allocation) error {
 	return nil
 }
 
-// Enforceable reports whether an agent can run the plan's discipline.
+// Enforceable reports whether an agent can run, or observe, the plan's discipline.
 func (p *Plan) Enforceable() bool { return !p.allocation.Discipline.Paced() }
 
 // Link returns the link that was planned. The caller must not change it.

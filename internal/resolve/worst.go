@@ -25,14 +25,29 @@ func worstFigures(plans []*Plan) v1alpha1.SharedLinkStatus {
 	for _, plan := range plans {
 		for i, result := range plan.status.Classes {
 			worst := &status.Classes[i]
+			// A node where the class has yet to send says nothing about it.
+			if awaits(result) {
+				continue
+			}
+			if awaits(*worst) {
+				result.DeepCopyInto(worst)
+			}
+			found := cmp.Or(worst.Doubt, result.Doubt.DeepCopy())
+			if hasDoubt(result, v1alpha1.ReasonExceedsDeclared) {
+				found = result.Doubt.DeepCopy()
+			}
 			delay, backlog := worseDelay(worst.Delay, result.Delay), worseBacklog(worst.Backlog, result.Backlog)
 			if compareResults(result, *worst) < 0 {
 				result.DeepCopyInto(worst)
 			}
-			worst.Delay, worst.Backlog = delay, backlog
+			worst.Delay, worst.Backlog, worst.Doubt = delay, backlog, found
 		}
 	}
 	return status
+}
+
+func awaits(result v1alpha1.ClassResult) bool {
+	return result.Reason == v1alpha1.ReasonAwaitingMeasurement
 }
 
 // worseDelay returns the likelier miss with the longer achieved delay. Those need
@@ -80,7 +95,8 @@ func compareResults(a, b v1alpha1.ClassResult) int {
 		}
 		return least
 	}
-	return cmp.Or(compareBools(a.Reason == "", b.Reason == ""), cmp.Compare(leastExponent(a), leastExponent(b)))
+	return cmp.Or(compareBools(b.Reason == v1alpha1.ReasonInfeasible, a.Reason == v1alpha1.ReasonInfeasible), compareBools(a.Reason == "", b.Reason == ""),
+		cmp.Compare(leastExponent(a), leastExponent(b)))
 }
 
 // compareBools puts false first.

@@ -44,17 +44,18 @@ func Fit(r Record) (Table, error) {
 	}
 	table := Table{Mean: r.Total().Per(r.Duration())}
 
-	// Summing the excess over the mean, not the bytes, keeps the sums small.
-	excess := make([]units.Bytes, len(r.Bytes)+1)
-	for i, b := range r.Bytes {
-		excess[i+1] = excess[i] + b - table.Mean.For(r.Bin)
-	}
 	for _, bins := range windowLengths(len(r.Bytes) / leastWindows) {
-		var sum units.SquareBytes
-		for end := bins; end < len(excess); end++ {
-			sum += (excess[end] - excess[end-bins]).Squared()
+		// Summing the excess over the mean, not the bytes, keeps the sums small.
+		var excess units.Bytes
+		for _, b := range r.Bytes[:bins] {
+			excess += b - table.Mean.For(r.Bin)
 		}
-		deviation := units.Bytes(math.Sqrt(float64(sum) / float64(len(excess)-bins)))
+		sum := excess.Squared()
+		for i, b := range r.Bytes[bins:] {
+			excess += b - r.Bytes[i]
+			sum += excess.Squared()
+		}
+		deviation := (sum / units.SquareBytes(len(r.Bytes)+1-bins)).Root()
 		interval := r.Bin * units.Seconds(bins)
 		table.Scales = append(table.Scales, Scale{Interval: interval, StdDev: deviation.Per(interval)})
 	}
@@ -114,17 +115,35 @@ func Calibrate(r Record, probability float64) (Table, error) {
 // the mean backlog met by the worst-off share of its bytes.
 func (r Record) worstBacklog(rate units.Rate, share float64) units.Bytes {
 	type visit struct{ backlog, arrived units.Bytes }
+	worst := r.Total() * units.Bytes(share)
+	// Only the worst visits matter, so now and then the rest are dropped, and the least of
+	// those kept becomes the floor for new ones.
 	var visits []visit
-	var backlog units.Bytes
-	for _, arrived := range r.Bytes {
-		backlog = max(0, backlog+arrived-rate.For(r.Bin))
-		if backlog > 0 && arrived > 0 {
-			visits = append(visits, visit{backlog, arrived})
+	var floor units.Bytes
+	keepWorst := func() {
+		slices.SortFunc(visits, func(a, b visit) int { return cmp.Compare(b.backlog, a.backlog) })
+		left := worst
+		for i, v := range visits {
+			if left -= v.arrived; left <= 0 {
+				visits, floor = visits[:i+1], v.backlog
+				return
+			}
 		}
 	}
-	slices.SortFunc(visits, func(a, b visit) int { return cmp.Compare(b.backlog, a.backlog) })
+	backlog, served, room := units.Bytes(0), rate.For(r.Bin), 1024
+	for _, arrived := range r.Bytes {
+		if backlog += arrived - served; backlog < 0 {
+			backlog = 0
+		}
+		if backlog > floor && arrived > 0 {
+			if visits = append(visits, visit{backlog, arrived}); len(visits) == room {
+				keepWorst()
+				room = max(room, 2*len(visits))
+			}
+		}
+	}
+	keepWorst()
 
-	worst := r.Total() * units.Bytes(share)
 	var mean units.Bytes
 	for left := worst; left > 0 && len(visits) > 0; visits = visits[1:] {
 		counted := min(left, visits[0].arrived)

@@ -130,7 +130,11 @@ func (r *ruleset) compileQueues(name string, link Link, matches, marks *chain) *
 	c.add("mark", jump(marks))
 	c.add("the node's own", hasPriority(datapath.Host), accept())
 	for _, class := range link.Classes {
-		c.add(class.Name, hasPriority(class.ID), setPriority(class.Queue), accept())
+		priority := class.ID
+		if link.Relabel {
+			priority = class.Queue
+		}
+		c.add(class.Name, hasPriority(class.ID), setPriority(priority), accept())
 	}
 	c.add("unclassified, or another link's", setPriority(datapath.Pods))
 	return c

@@ -14,6 +14,8 @@ type Link struct {
 	// Interfaces are the shaped one, then any through which packets reach it.
 	Interfaces []string
 	Classes    []Class
+	// Relabel gives each class's packets the priority of its Queue, in place of its own.
+	Relabel bool
 }
 
 // Class takes the packets that satisfy any of its matches.

@@ -78,6 +78,8 @@ func listClasses(dev Device) (map[datapath.ID]*netlink.HtbClass, error) {
 // Counters are one class's statistics.
 type Counters struct {
 	Sent, Backlog units.Bytes
+	// Packets were sent, and Drops were not. Both wrap.
+	Packets, Drops uint32
 }
 
 // ReadCounters returns the counters of our classes on an interface.
@@ -86,7 +88,7 @@ func ReadCounters(dev Device) (map[datapath.ID]Counters, error) {
 	counters := map[datapath.ID]Counters{}
 	for id, c := range classes {
 		if stats := c.Statistics; stats != nil {
-			counters[id] = Counters{Sent: units.Bytes(stats.Basic.Bytes), Backlog: units.Bytes(stats.Queue.Backlog)}
+			counters[id] = Counters{Sent: units.Bytes(stats.Basic.Bytes), Backlog: units.Bytes(stats.Queue.Backlog), Packets: stats.Basic.Packets, Drops: stats.Queue.Drops}
 		}
 	}
 	return counters, err

@@ -79,6 +79,11 @@ func writeHTB(dev Device, id datapath.ID, c htbClass) error {
 }
 
 func deleteClass(dev Device, id datapath.ID) error {
+	if id == datapath.Common {
+		if err := dropFilters(dev); err != nil {
+			return err
+		}
+	}
 	err := netlink.ClassDel(&netlink.HtbClass{ClassAttrs: netlink.ClassAttrs{LinkIndex: dev.Index, Handle: id.Handle()}})
 	return explain(err, "", fmt.Sprintf("delete HTB class %v on %s", id, dev.Name))
 }

@@ -1,0 +1,140 @@
+package agent
+
+import (
+	"cmp"
+	"math"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/observe"
+	"github.com/tailbound/tailbound/internal/resolve"
+	"github.com/tailbound/tailbound/internal/units"
+)
+
+const (
+	// A model is calibrated for the link's smallest probability, or else for the usual
+	// one. A large one would cost much more to calibrate for, and gain little.
+	usualProbability, largestProbability = 1e-3, 0.05
+	// leastSamples is the fewest bins worth fitting.
+	leastSamples = 16
+	// A rate or a number of samples has changed materially when it has by this factor.
+	materialChange = 1.4
+	// Less than this in an interval is the odd packet, and changes nothing.
+	negligibleBytes units.Bytes = 20_000
+	// Bypassing traffic counts from this share of the classes'.
+	notableBypass = 0.01
+)
+
+// A report is what a monitor has to say for status. It is never changed once made.
+type report struct {
+	measurement v1alpha1.NodeMeasurement
+	classes     map[string]classReport
+}
+
+type classReport struct {
+	model    *v1alpha1.Empirical
+	observed *v1alpha1.Observed
+	finding
+	// forgotten marks a class that has been watched for a whole window.
+	forgotten bool
+}
+
+// A finding is what decides whether a report is news. It needs no model, which is what
+// costs time.
+type finding struct {
+	samples          int
+	rate             units.Rate
+	misses, dropping bool
+}
+
+func (f finding) differsFrom(old finding, interval units.Seconds) bool {
+	low, high := min(f.rate, old.rate), max(f.rate, old.rate)
+	return f.misses != old.misses || f.dropping && !old.dropping || (f.samples == 0) != (old.samples == 0) ||
+		float64(f.samples) > materialChange*float64(old.samples) || high > materialChange*low && (high-low).For(interval) > negligibleBytes
+}
+
+// A reporter decides at the end of each interval whether to report.
+type reporter struct {
+	last *report
+	// due forces the next report, and quiet counts the intervals since the last.
+	due   bool
+	quiet int
+}
+
+// endInterval reports whether it made a report.
+func (r *reporter) endInterval(m *monitor) bool {
+	fresh, last := &report{classes: map[string]classReport{}}, cmp.Or(r.last, &report{})
+	interval, probability := seconds(m.survey.interval), math.Inf(1)
+	var classified units.Bytes
+	for i, class := range m.survey.classes {
+		latest, whole := m.classes[i].EndInterval()
+		c := describe(class, latest, whole, m.classes[i].Samples())
+		c.forgotten = c.samples == 0 && whole.Time > 0.9*seconds(m.survey.window)
+		r.due = r.due || c.differsFrom(last.classes[class.name].finding, interval)
+		if fresh.classes[class.name], classified = c, classified+latest.Arrived; class.allowed > 0 {
+			probability = min(probability, class.allowed, largestProbability)
+		}
+	}
+	bypassed := m.bypassed
+	if m.bypassed = (observe.Tally{}); bypassed.Time == 0 {
+		return false // nothing was measured
+	}
+	if bypassed.Arrived > max(negligibleBytes, notableBypass*classified) {
+		fresh.measurement.Bypassed = resolve.RateRoundedUp(bypassed.Rate())
+	}
+	r.due = r.due || (fresh.measurement.Bypassed == "") != (last.measurement.Bypassed == "")
+	if r.quiet++; !r.due && r.quiet < v1alpha1.ReportEvery {
+		return false
+	}
+
+	if math.IsInf(probability, 1) {
+		probability = usualProbability
+	}
+	var fitter observe.Fitter
+	for i, class := range m.survey.classes {
+		if samples := m.classes[i].Samples(); samples >= leastSamples {
+			table, _ := fitter.Fit(m.classes[i], probability) // it fails only for too few samples
+			c := fresh.classes[class.name]
+			c.model = resolve.Empirical(table)
+			c.model.Probability, c.model.Samples = new(v1alpha1.Probability(probability)), int64(samples)
+			fresh.classes[class.name] = c
+			m.drain() // many fits together could outlast the meter's ring
+		}
+	}
+	// The API keeps microseconds, and status must compare equal to what is read back.
+	fresh.measurement.Time = metav1.NewMicroTime(time.Now().Truncate(time.Microsecond))
+	r.last, r.due, r.quiet = fresh, false, 0
+	return true
+}
+
+func describe(class surveyedClass, last, whole observe.Tally, samples int) classReport {
+	c := classReport{finding: finding{samples: samples, rate: last.Rate()}}
+	if samples == 0 {
+		return c
+	}
+	c.observed = &v1alpha1.Observed{Rate: resolve.RateRoundedUp(last.Rate()), Dropped: units.Round(whole.DroppedShare())}
+	if class.allowed > 0 && whole.Judged > 0 {
+		c.observed.Missed = new(units.Round(whole.MissedShare()))
+		c.misses, c.dropping = *c.observed.Missed > class.allowed, whole.Dropped > 0
+	}
+	return c
+}
+
+// modelAfter returns the model to publish. After a restart the window starts empty, so
+// the last model stays until the new one rests on half as much, or is clearly heavier.
+func (c classReport) modelAfter(old *v1alpha1.Empirical, windowBins int64) *v1alpha1.Empirical {
+	switch {
+	case old == nil || c.forgotten:
+		return c.model
+	case c.model == nil:
+		return old
+	}
+	was, _ := old.Mean.BitsPerSecond() // an unreadable one is zero, and gives way
+	is, _ := c.model.Mean.BitsPerSecond()
+	if c.model.Samples < min(old.Samples, windowBins)/2 && is < materialChange*was {
+		return old
+	}
+	return c.model
+}

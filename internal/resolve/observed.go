@@ -1,0 +1,138 @@
+package resolve
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/condition"
+	"github.com/tailbound/tailbound/internal/units"
+)
+
+// sightings are what a link's ready nodes have measured.
+type sightings struct {
+	// byClass has the worst of each class that some node has seen.
+	byClass map[string]*v1alpha1.Observed
+	// reporting counts the nodes with a fresh report, and running those whose meter runs.
+	reporting, running int
+	stale              []string
+	// blind and bypassed describe the first node that has no meter, or is bypassed.
+	blind    *metav1.Condition
+	bypassed string
+	// staleIn is how long it is until another node would be stale, or zero.
+	staleIn time.Duration
+}
+
+func surveySightings(nodes []Node, interval units.Seconds, now time.Time) sightings {
+	s := sightings{byClass: map[string]*v1alpha1.Observed{}}
+	patience := time.Duration(min(v1alpha1.StaleAfter*interval, 1e9) * units.Seconds(time.Second))
+	for _, node := range nodes {
+		if !node.Ready || node.NodeLink == nil {
+			continue
+		}
+		status := node.NodeLink.Status
+		measuring := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionMeasuring)
+		if measuring == nil && meta.IsStatusConditionTrue(status.Conditions, v1alpha1.ConditionProgrammed) {
+			measuring = new(condition.False(v1alpha1.ConditionMeasuring, v1alpha1.ReasonUnsupported, "its agent is too old to measure: upgrade it"))
+		}
+		if measuring == nil {
+			continue
+		}
+		if measuring.Status != metav1.ConditionTrue {
+			s.blind = cmp.Or(s.blind, new(condition.False(measuring.Type, measuring.Reason, node.Name+": "+measuring.Message)))
+			continue
+		}
+		heard := measuring.LastTransitionTime.Time
+		if m := status.Measurement; m != nil && m.Time.After(heard) {
+			heard = m.Time.Time
+		}
+		left := patience - now.Sub(heard)
+		if left <= 0 {
+			s.stale = append(s.stale, node.Name)
+			continue
+		}
+		s.running, s.staleIn = s.running+1, min(cmp.Or(s.staleIn, left), left)
+		if status.Measurement != nil {
+			s.add(node.Name, status)
+		}
+	}
+	return s
+}
+
+func (s *sightings) add(node string, status v1alpha1.NodeLinkStatus) {
+	if s.reporting++; status.Measurement.Bypassed != "" && s.bypassed == "" {
+		s.bypassed = fmt.Sprintf("On %s, %s bit/s reach the interface without passing the classifier, as with eBPF host routing, OVS, macvlan or flowtables.", node, status.Measurement.Bypassed)
+	}
+	for _, class := range status.Classes {
+		if class.Observed != nil {
+			here := *class.Observed
+			here.Node = node
+			s.byClass[class.Name] = worseObserved(s.byClass[class.Name], &here)
+		}
+	}
+}
+
+// worseObserved returns the higher of each figure, and the node that missed more or,
+// failing that, sent more.
+func worseObserved(a, b *v1alpha1.Observed) *v1alpha1.Observed {
+	if a == nil || b == nil {
+		return cmp.Or(a, b).DeepCopy()
+	}
+	missed := func(o *v1alpha1.Observed) float64 { return *cmp.Or(o.Missed, new(-1.0)) }
+	worse, rate := a, larger(a.Rate, b.Rate, v1alpha1.Rate.BitsPerSecond)
+	if missed(b) > missed(a) || missed(b) == missed(a) && rate != a.Rate {
+		worse = b
+	}
+	worse = worse.DeepCopy()
+	worse.Rate, worse.Dropped = rate, max(a.Dropped, b.Dropped)
+	return worse
+}
+
+// judge adds to the results what was seen. It returns the node of the first miss, if any.
+func (s *sightings) judge(results []v1alpha1.ClassResult, plan *Plan) (missedOn string) {
+	anyExceeds := slices.ContainsFunc(results, func(r v1alpha1.ClassResult) bool { return hasDoubt(r, v1alpha1.ReasonExceedsDeclared) })
+	for i := range results {
+		result, objective := &results[i], plan.classes[i].Spec.Objective
+		result.Observed = s.byClass[result.Name]
+		switch seen := result.Observed; {
+		case s.reporting == 0 || objective == nil && result.Source == v1alpha1.SourceDeclared:
+		case seen == nil:
+			result.Doubt = doubt(v1alpha1.ReasonNoTrafficSeen, "No node has seen any of its traffic. "+
+				cmp.Or(s.bypassed, "Check that its match selects pods that run there, and that they send by this interface."))
+		case objective != nil && seen.Missed != nil && *seen.Missed > float64(objective.Probability):
+			if missedOn = cmp.Or(missedOn, seen.Node); result.Reason != "" {
+				break
+			}
+			result.Reason = v1alpha1.ReasonMissed
+			result.Message = fmt.Sprintf("On %s a share of %.3g of its bytes missed, and %g is allowed. If this lasts, add capacity, or isolate it.", seen.Node, *seen.Missed, objective.Probability)
+			if result.Doubt == nil && !anyExceeds && result.Source == v1alpha1.SourceDeclared {
+				result.Doubt = doubt(v1alpha1.ReasonNotGaussian, `It missed though every class keeps to its declared rate, so the model does not describe its bursts. Use "tailbound fit --from", or leave its traffic out to have it measured.`)
+			}
+		case s.bypassed != "":
+			result.Doubt = doubt(v1alpha1.ReasonBypassed, "Some of its traffic may go unseen. "+s.bypassed)
+		}
+	}
+	return missedOn
+}
+
+func hasDoubt(result v1alpha1.ClassResult, reasons ...string) bool {
+	return result.Doubt != nil && slices.Contains(reasons, result.Doubt.Reason)
+}
+
+func (s *sightings) measuring() metav1.Condition {
+	const kind = v1alpha1.ConditionMeasuring
+	switch {
+	case s.blind != nil:
+		return *s.blind
+	case len(s.stale) > 0:
+		return condition.False(kind, v1alpha1.ReasonStale, fmt.Sprintf("%d nodes, such as %s, have reported nothing for %d intervals. Check that their agents run.", len(s.stale), s.stale[0], v1alpha1.StaleAfter))
+	case s.running == 0:
+		return condition.Unknown(kind, v1alpha1.ReasonAwaitingNodes, "No ready node has started its meter.")
+	}
+	return condition.True(kind, v1alpha1.ReasonMeasuring, "Every ready node that has programmed the link measures it.")
+}
