@@ -73,5 +73,6 @@ const (
 	ReasonExceedsDeclared     = "ExceedsDeclared"
 	ReasonNoTrafficSeen       = "NoTrafficSeen"
 	ReasonBypassed            = "Bypassed"
+	ReasonHeldDown            = "HeldDown"
 	ReasonBufferTooSmall      = "BufferTooSmall"
 )

@@ -64,6 +64,10 @@ type NodeLinkSpec struct {
 	// +optional
 	Measurement *Measurement `json:"measurement,omitempty"`
 
+	// pacing is set under Linear and Predictive.
+	// +optional
+	Pacing *NodePacing `json:"pacing,omitempty"`
+
 	// capacity is the link's rate in bits per second.
 	Capacity Rate `json:"capacity"`
 
@@ -89,6 +93,17 @@ type NodeLinkSpec struct {
 	Classes []ClassRules `json:"classes,omitempty"`
 }
 
+// NodePacing says how the rates of the paced queues follow their traffic.
+type NodePacing struct {
+	// period is Linear's slot, or Predictive's lag.
+	Period Duration `json:"period"`
+
+	// surplus is Predictive's. If unset, the link is Linear.
+	// +kubebuilder:validation:Minimum=0
+	// +optional
+	Surplus float64 `json:"surplus,omitempty"`
+}
+
 // CommonQueue names the queue that classes share under FIFO. No class can have
 // this name.
 const CommonQueue = "(common)"
@@ -100,6 +115,18 @@ type Queue struct {
 	Name string `json:"name"`
 
 	QueueParameters `json:",inline"`
+
+	// paced marks a queue whose rate follows its traffic. Its weight then counts only
+	// when the link is overloaded, or the agent has stopped.
+	// +optional
+	Paced bool `json:"paced,omitempty"`
+
+	// smoothing is a paced queue's under Linear.
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=1
+	// +kubebuilder:validation:ExclusiveMaximum=true
+	// +optional
+	Smoothing float64 `json:"smoothing,omitempty"`
 }
 
 // QueueParameters say how a queue is served.
@@ -213,6 +240,10 @@ type NodeClassStatus struct {
 	// handle is the HTB class that takes its packets, as "tc class show" prints it.
 	// +kubebuilder:validation:MaxLength=9
 	Handle string `json:"handle"`
+
+	// heldDown marks a paced class whose senders would send more if it were served faster.
+	// +optional
+	HeldDown bool `json:"heldDown,omitempty"`
 
 	// skippedPods counts the hostNetwork pods that its selectors match. They
 	// share the node's address, so they cannot join.

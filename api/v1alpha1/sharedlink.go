@@ -87,8 +87,7 @@ type SharedLinkSpec struct {
 
 	// discipline is FIFO (one queue), Priority (strict ranks), GPS (weights) or
 	// Auto (whichever of those needs the least capacity). Under Linear and
-	// Predictive each class's rate follows its own traffic; they can be planned,
-	// but not enforced.
+	// Predictive each class's rate follows its own traffic.
 	// +kubebuilder:default=GPS
 	// +optional
 	Discipline Discipline `json:"discipline,omitempty"`

@@ -115,6 +115,11 @@ type ClassResult struct {
 	// +optional
 	Smoothing *float64 `json:"smoothing,omitempty"`
 
+	// floorRate is the least rate that a paced class is given, in bits per second.
+	// Traffic below it passes unsmoothed.
+	// +optional
+	FloorRate Rate `json:"floorRate,omitempty"`
+
 	// guaranteedRate is what the class gets, in bits per second, even if every
 	// neighbour floods.
 	// +optional

@@ -507,6 +507,25 @@ spec:
                 description: nodeName is the node whose agent programs this link.
                 maxLength: 253
                 type: string
+              pacing:
+                description: pacing is set under Linear and Predictive.
+                properties:
+                  period:
+                    description: period is Linear's slot, or Predictive's lag.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                  surplus:
+                    description: surplus is Predictive's. If unset, the link is Linear.
+                    minimum: 0
+                    type: number
+                required:
+                - period
+                type: object
               packetSize:
                 description: packetSize is the largest packet sent whole, in bytes.
                 maxLength: 32
@@ -558,6 +577,11 @@ spec:
                         one that FIFO shares.
                       maxLength: 253
                       type: string
+                    paced:
+                      description: |-
+                        paced marks a queue whose rate follows its traffic. Its weight then counts only
+                        when the link is overloaded, or the agent has stopped.
+                      type: boolean
                     rank:
                       description: |-
                         rank orders the queues strictly: 0 to 5 are for admitted classes, 6 for
@@ -566,6 +590,12 @@ spec:
                       maximum: 7
                       minimum: 0
                       type: integer
+                    smoothing:
+                      description: smoothing is a paced queue's under Linear.
+                      exclusiveMaximum: true
+                      maximum: 1
+                      minimum: 0
+                      type: number
                     weight:
                       description: weight is the queue's share of its rank.
                       exclusiveMinimum: true
@@ -671,6 +701,10 @@ spec:
                         as "tc class show" prints it.
                       maxLength: 9
                       type: string
+                    heldDown:
+                      description: heldDown marks a paced class whose senders would
+                        send more if it were served faster.
+                      type: boolean
                     model:
                       description: |-
                         model is fitted to what the class sent over the window, and calibrated for

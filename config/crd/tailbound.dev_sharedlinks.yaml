@@ -200,8 +200,7 @@ spec:
                 description: |-
                   discipline is FIFO (one queue), Priority (strict ranks), GPS (weights) or
                   Auto (whichever of those needs the least capacity). Under Linear and
-                  Predictive each class's rate follows its own traffic; they can be planned,
-                  but not enforced.
+                  Predictive each class's rate follows its own traffic.
                 enum:
                 - FIFO
                 - Priority
@@ -581,6 +580,19 @@ spec:
                       - message
                       - reason
                       type: object
+                    floorRate:
+                      description: |-
+                        floorRate is the least rate that a paced class is given, in bits per second.
+                        Traffic below it passes unsmoothed.
+                      maxLength: 32
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                      - message: 'must be a rate in bits per second, such as 500k,
+                          10M, 10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M
+                          for 10MB, which is bytes'
+                        rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                          ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                          : self >= 0 && self < 1000000000000000'
                     guaranteedRate:
                       description: |-
                         guaranteedRate is what the class gets, in bits per second, even if every

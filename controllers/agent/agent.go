@@ -79,6 +79,7 @@ type reconciler struct {
 	// wake asks for another pass. It is set before the first.
 	wake     func()
 	monitors map[types.UID]*monitor
+	pacers   map[types.UID]runningPacer
 	// programmed is what the kernel had after the last pass, if that went well.
 	programmed []intent
 	// held is the interface that each NodeLink had after the last pass. Status says
@@ -90,6 +91,7 @@ type reconciler struct {
 
 // Reconcile never returns an error: backing off would delay the recheck.
 func (r *reconciler) Reconcile(ctx context.Context, _ reconcile.Request) (reconcile.Result, error) {
+	limitGarbage()
 	var fault string
 	if err := r.converge(ctx); err != nil && ctx.Err() == nil {
 		if fault = err.Error(); fault != r.lastFault {
@@ -112,11 +114,12 @@ func (r *reconciler) converge(ctx context.Context) error {
 
 	links := translate(nodeLinks.Items, pods)
 	r.assignDevices(links)
+	paceErr := r.pace(links)
 	wrote, err := program(ctx, links)
 	r.countDrift(links, wrote)
-	faults := []error{err, r.measure(links)}
+	faults := []error{paceErr, err, r.measure(links)}
 	for _, l := range links {
-		if l.err != nil {
+		if l.checkPacing(); l.err != nil {
 			faults = append(faults, fmt.Errorf("link %s: %w", l.object.Spec.Link, l.err))
 		}
 		faults = append(faults, r.report(ctx, l))

@@ -58,9 +58,9 @@ func (l *link) translateSurvey() {
 		plan: observe.Plan{Capacity: l.tree.Capacity, Packet: l.tree.Packet},
 	}
 	for _, leaf := range l.tree.Leaves {
-		s.plan.Queues = append(s.plan.Queues, observe.Queue{Rank: int(leaf.Rank), Weight: leaf.Weight, Reserved: leaf.Reserved, Limit: leaf.Limit, Buffer: leaf.Buffer})
+		s.plan.Queues = append(s.plan.Queues, observe.Queue{Rank: int(leaf.Rank), Weight: leaf.Weight, Reserved: leaf.Reserved, Limit: leaf.Limit, Buffer: leaf.Buffer, Paced: leaf.Paced != 0})
 		if l.shapes() {
-			s.leaves = append(s.leaves, leaf.ID)
+			s.leaves = append(s.leaves, leaf)
 		}
 	}
 	column := func(queue datapath.ID) {

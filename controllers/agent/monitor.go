@@ -28,7 +28,7 @@ type survey struct {
 	plan             observe.Plan
 	classes          []surveyedClass
 	// leaves has the kernel's queue for each of the plan's, and is nil in Observe mode.
-	leaves []datapath.ID
+	leaves []shaper.Leaf
 	device shaper.Device
 }
 
@@ -178,8 +178,8 @@ func (m *monitor) drain() {
 	}
 	readings, bypassed := m.readQueues(), m.bypassed.Arrived
 	var lost time.Duration
-	lost, m.fault = m.meter.Drain(func(columns []units.Bytes) {
-		m.observer.Add(columns)
+	lost, m.fault = m.meter.Drain(func(start time.Duration, columns []units.Bytes) {
+		m.observer.Add(seconds(start), columns)
 		m.bypassed.Time += seconds(m.survey.meter.Resolution)
 		m.bypassed.Arrived += columns[m.survey.meter.Bypassed()]
 	})
@@ -211,15 +211,18 @@ func (m *monitor) readQueues() []observe.Reading {
 		return nil
 	}
 	readings := make([]observe.Reading, len(m.survey.leaves))
-	for i, id := range m.survey.leaves {
-		now, found := m.counters[id]
-		if !found {
+	for i, leaf := range m.survey.leaves {
+		if _, found := m.counters[leaf.ID]; !found {
 			return nil
 		}
-		readings[i].Backlog = now.Backlog
-		// Fewer bytes mean a new queue. The counts of packets wrap at 32 bits.
-		if was, known := previous[id]; known && was.Sent <= now.Sent {
-			readings[i].Sent, readings[i].Dropped = uint64(now.Packets-was.Packets), uint64(now.Drops-was.Drops)
+		for _, id := range []datapath.ID{leaf.ID, leaf.Paced} {
+			now := m.counters[id]
+			readings[i].Backlog += now.Backlog
+			// Fewer bytes mean a new queue. The counts of packets wrap at 32 bits.
+			if was, known := previous[id]; known && was.Sent <= now.Sent {
+				readings[i].Sent += uint64(now.Packets - was.Packets)
+				readings[i].Dropped += uint64(now.Drops - was.Drops)
+			}
 		}
 	}
 	return readings

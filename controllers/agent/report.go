@@ -92,7 +92,7 @@ func (r *reporter) endInterval(m *monitor) bool {
 	if math.IsInf(probability, 1) {
 		probability = usualProbability
 	}
-	var fitter observe.Fitter
+	fitter := observe.Fitter{Period: m.survey.plan.Law.Period}
 	for i, class := range m.survey.classes {
 		if samples := m.classes[i].Samples(); samples >= leastSamples {
 			table, _ := fitter.Fit(m.classes[i], probability) // it fails only for too few samples

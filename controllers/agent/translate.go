@@ -30,6 +30,8 @@ type link struct {
 	// report is nil until the first interval ends. meterErr is why nothing is measured.
 	report   *report
 	meterErr error
+	// pacerErr is why a paced link's rates are not being set.
+	pacerErr error
 }
 
 // shapes reports whether the link has queues. Otherwise it only observes.
@@ -54,6 +56,11 @@ func translate(objects []v1alpha1.NodeLink, pods []pod) []*link {
 	for i := range objects {
 		for _, class := range objects[i].Spec.Classes {
 			names = append(names, class.Name)
+		}
+		for _, queue := range objects[i].Spec.Queues {
+			if queue.Paced {
+				names = append(names, pacedName(queue.Name))
+			}
 		}
 	}
 	ids := datapath.ClassIDs(names)
@@ -84,7 +91,11 @@ func (l *link) translateQueues(ids map[string]datapath.ID) {
 		if !known {
 			l.invalid(fmt.Errorf("queue %q has no class", queue.Name))
 		}
-		l.tree.Leaves = append(l.tree.Leaves, l.leaf(id, queue.QueueParameters))
+		leaf := l.leaf(id, queue.QueueParameters)
+		if queue.Paced && spec.Pacing != nil {
+			leaf.Paced = ids[pacedName(queue.Name)]
+		}
+		l.tree.Leaves = append(l.tree.Leaves, leaf)
 	}
 }
 
@@ -110,7 +121,10 @@ func (l *link) size(s v1alpha1.Size) units.Bytes {
 func (l *link) translateClasses(ids map[string]datapath.ID, pods []pod) {
 	for _, rules := range l.object.Spec.Classes {
 		class := classifier.Class{Name: rules.Name, ID: ids[rules.Name], Queue: ids[rules.Queue]}
-		if !slices.ContainsFunc(l.tree.Leaves, func(leaf shaper.Leaf) bool { return leaf.ID == class.Queue }) {
+		handle := class.Queue
+		if i := slices.IndexFunc(l.tree.Leaves, func(leaf shaper.Leaf) bool { return leaf.ID == class.Queue }); i >= 0 {
+			handle = cmp.Or(l.tree.Leaves[i].Paced, handle)
+		} else {
 			l.invalid(fmt.Errorf("class %q has no queue", rules.Name))
 		}
 		if rules.MarkDSCP != nil && l.shapes() {
@@ -121,7 +135,7 @@ func (l *link) translateClasses(ids map[string]datapath.ID, pods []pod) {
 			class.Matches = append(class.Matches, l.match(match, pods, skipped))
 		}
 		l.rules.Classes = append(l.rules.Classes, class)
-		l.classes = append(l.classes, v1alpha1.NodeClassStatus{Name: rules.Name, Handle: class.Queue.String(), SkippedPods: int32(len(skipped))})
+		l.classes = append(l.classes, v1alpha1.NodeClassStatus{Name: rules.Name, Handle: handle.String(), SkippedPods: int32(len(skipped))})
 	}
 }
 

@@ -82,7 +82,7 @@ func (r *linkReconciler) planAndPublish(ctx context.Context, link *v1alpha1.Shar
 	switch {
 	case err != nil:
 		return resolve.FailedStatus(link, err, now), 0, withdrawErr
-	case link.Spec.Mode == v1alpha1.ModePlan || !usual.Enforceable():
+	case link.Spec.Mode == v1alpha1.ModePlan:
 		return resolve.OfflineStatus(link, usual, now), 0, withdrawErr
 	}
 	publishErr := r.publish(ctx, link, nodes, existing)

@@ -52,7 +52,7 @@ func newAgentCommand() *cobra.Command {
 		Use:   "agent --node-name NAME",
 		Short: "Program this node's kernel from its NodeLinks, and measure its traffic",
 		Long: `The agent runs in a node's network namespace, with the capability NET_ADMIN
-to shape, and BPF as well to measure.
+to shape, and BPF as well to measure and to pace.
 
 Stopping it leaves the shaping in place; "tailbound cleanup" removes that.`,
 		Example: "  tailbound agent --node-name worker-1 --kubeconfig /etc/tailbound/kubeconfig",

@@ -1,6 +1,8 @@
 package cli
 
 import (
+	"encoding/json"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -8,6 +10,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/lab/labtest"
 )
 
 var twoHops = class("a", "traffic: [{fractional: {mean: 320M, stdDev: 80M, interval: 10ms}}]") + class("bulk", "elastic: true") +
@@ -87,5 +90,20 @@ func TestAPathDoesNotPromiseWhatABufferWouldDrop(t *testing.T) {
 		if got := run(t, manifests(mode, ", objective: {backlog: 2214k, probability: 0.01}"), "plan", "-f", "-"); got.code != exitOK || strings.Contains(got.out, "buffer") {
 			t.Errorf("%s: with that objective got %+v", mode, got)
 		}
+	}
+}
+
+func TestTheLinearSampleNearlyHalvesWhatItsSecondHopNeeds(t *testing.T) {
+	sample, err := os.ReadFile("../../config/samples/linear.yaml")
+	labtest.Must(t, err)
+	backlogWith := func(changes ...string) float64 {
+		out := run(t, strings.NewReplacer(changes...).Replace(string(sample)), "plan", "-f", "-", "-o", "json").out
+		items := decode[struct{ Items []json.RawMessage }](t, []byte(out)).Items
+		bytes, err := decode[v1alpha1.TrafficPath](t, items[len(items)-1]).Status.Hops[1].Backlog.Achieved.Bytes()
+		labtest.Must(t, err)
+		return float64(bytes)
+	}
+	if smoothed, plain := backlogWith(), backlogWith("Linear", "GPS", "340M", "650M"); smoothed > plain {
+		t.Errorf("the backlog is %v at 340M with smoothing, and %v at 650M without", smoothed, plain)
 	}
 }

@@ -72,13 +72,9 @@ func printPlan(out io.Writer, w *workload, as string) error {
 
 func verdict(w *workload) error {
 	var unmet []string
-	var faults []error
 	for _, link := range w.Links {
 		if meta.IsStatusConditionFalse(link.Status.Conditions, v1alpha1.ConditionObjectivesMet) {
 			unmet = append(unmet, link.Name)
-		}
-		if stalled := meta.FindStatusCondition(link.Status.Conditions, v1alpha1.ConditionStalled); stalled != nil && stalled.Reason == v1alpha1.ReasonUnsupported {
-			faults = append(faults, fmt.Errorf("SharedLink/%s: %s: %s", link.Name, stalled.Reason, stalled.Message))
 		}
 	}
 	for _, path := range w.Paths {
@@ -87,10 +83,7 @@ func verdict(w *workload) error {
 		}
 	}
 	if len(unmet) > 0 {
-		faults = append(faults, fmt.Errorf("objectives are not met on %s", strings.Join(unmet, ", ")))
-	}
-	if len(faults) > 0 {
-		return failure{errors.Join(faults...)}
+		return failure{fmt.Errorf("objectives are not met on %s", strings.Join(unmet, ", "))}
 	}
 	return nil
 }

@@ -172,13 +172,12 @@ tailbound: TrafficClass/spare: is valid, but no SharedLink lists it, so it is no
 func TestPacedLinksSayWhatStandsInTheWay(t *testing.T) {
 	slow := class("api", brownian+", objective: {delay: 100ms, probability: 1e-6}")
 	for manifests, want := range map[string]string{
-		api + link("capacity: 2G, discipline: Linear, classes: [{name: api}]"):                                   "the slot of 10ms is too long",
-		api + link("capacity: 2G, discipline: Predictive, classes: [{name: api}]"):                               "the lag of 20ms is too long",
-		slow + link("capacity: 2G, discipline: Linear, classes: [{name: api, smoothing: 0.99}]"):                 "its smoothing is too high",
-		slow + link("capacity: 2G, discipline: Predictive, classes: [{name: api, limit: 500M}]"):                 "its limit is too low",
-		slow + link("capacity: 700M, discipline: Predictive, classes: [{name: api}]"):                            "Its paced rate would not be there for a share of 0.0",
-		slow + link("capacity: 830M, discipline: Predictive, classes: [{name: api}]"):                            "ThinMargin: The figures hold only while the link has room",
-		slow + link("capacity: 2G, discipline: Linear, mode: Enforce, nodeSelector: {}, classes: [{name: api}]"): "Unsupported: Linear can be planned, but agents cannot run it",
+		api + link("capacity: 2G, discipline: Linear, classes: [{name: api}]"):                   "the slot of 10ms is too long",
+		api + link("capacity: 2G, discipline: Predictive, classes: [{name: api}]"):               "the lag of 20ms is too long",
+		slow + link("capacity: 2G, discipline: Linear, classes: [{name: api, smoothing: 0.99}]"): "its smoothing is too high",
+		slow + link("capacity: 2G, discipline: Predictive, classes: [{name: api, limit: 500M}]"): "its limit is too low",
+		slow + link("capacity: 700M, discipline: Predictive, classes: [{name: api}]"):            "Its paced rate would not be there for a share of 0.0",
+		slow + link("capacity: 830M, discipline: Predictive, classes: [{name: api}]"):            "ThinMargin: The figures hold only while the link has room",
 	} {
 		if got := run(t, manifests, "plan", "-f", "-"); got.code == exitBadInput || !strings.Contains(got.out+got.remark, want) {
 			t.Errorf("got %+v, want %q", got, want)

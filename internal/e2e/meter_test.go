@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"net"
@@ -66,7 +67,7 @@ func (n *node) restartAgent(capabilities ...uintptr) {
 // agentMetric scrapes the agent for one series.
 func (n *node) agentMetric(series string) float64 {
 	n.tb.Helper()
-	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, Dial: func(network, address string) (conn net.Conn, err error) {
+	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, DialContext: func(_ context.Context, network, address string) (conn net.Conn, err error) {
 		err = n.Node.Do(func() (err error) {
 			conn, err = net.Dial(network, address)
 			return err

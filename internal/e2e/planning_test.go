@@ -92,18 +92,17 @@ func TestAutoKeepsItsChoiceThroughEditsFaultsAndRestarts(t *testing.T) {
 	labtest.Must(t, expect("the choice once there is little in it", choice(time.Second), v1alpha1.DisciplinePriority))
 }
 
-func TestEnforcingAPacedLinkStallsAndKeepsTheLastPlan(t *testing.T) {
+func TestEnforcingAPeriodThatNoAgentCanKeepStallsAndKeepsTheLastPlan(t *testing.T) {
 	c := newCluster(t)
 	c.start(nil, "manager")
 	c.addNode("a", nil)
 	c.apply(declared("api", 100*mega, 100*time.Millisecond), enforced(uplink, "capacity: 1G, classes: [{name: api}]"))
 	c.awaitNodeLinks(uplink, "a")
 	good := c.nodeLinks(uplink)["a"].ResourceVersion
-	for _, discipline := range []string{"Linear", "Predictive"} {
+	for _, discipline := range []string{"Linear, linear: {slot: 100us}", "Predictive, predictive: {lag: 2s}"} {
 		c.apply(enforced(uplink, "capacity: 1G, discipline: "+discipline+", classes: [{name: api}]"))
-		status := c.awaitLink(uplink, "Stalled=True/Unsupported", "Programmed=False/Unsupported", "ObjectivesMet=Unknown/NotProgrammed").Status
-		c.awaitClass("api", "ObjectivesMet=Unknown/NotProgrammed")
-		labtest.Must(t, expect("admission", status.Classes[0].Admitted, true), expect("the NodeLink's version", c.nodeLinks(uplink)["a"].ResourceVersion, good))
+		c.awaitLink(uplink, "Stalled=True/Unsupported", "ObjectivesMet=Unknown/Unsupported")
+		labtest.Must(t, expect("the NodeLink's version", c.nodeLinks(uplink)["a"].ResourceVersion, good))
 	}
 }
 

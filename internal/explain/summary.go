@@ -51,9 +51,6 @@ func (s subject) summary(r *Report) []string {
 	if way := r.likeliestWay(); way != nil && r.worthFearing() {
 		sentences = append(sentences, way.sentence(r.Linear != nil))
 	}
-	if s.plan.Link().Spec.Mode == v1alpha1.ModeEnforce && !s.plan.Enforceable() {
-		sentences = append(sentences, fmt.Sprintf("None of this is in force, since agents cannot run %s.", r.Discipline))
-	}
 	if r.Doubt != nil {
 		sentences = append(sentences, "There is a reason for doubt. "+r.Doubt.Message)
 	}

@@ -33,6 +33,11 @@ type Flow struct {
 // StartFlow connects from a host to one of the peer's addresses, and sends as fast
 // as it may. It uses cubic, which keeps a standing queue where BBR would not.
 func (n *Network) StartFlow(from *Host, to netip.Addr) (*Flow, error) {
+	return n.StartFlowWith("cubic", from, to)
+}
+
+// StartFlowWith is StartFlow with the named congestion control.
+func (n *Network) StartFlowWith(congestion string, from *Host, to netip.Addr) (*Flow, error) {
 	var listener net.Listener
 	if err := n.Peer.Do(func() (err error) {
 		listener, err = net.Listen("tcp", netip.AddrPortFrom(to, 0).String())
@@ -45,7 +50,7 @@ func (n *Network) StartFlow(from *Host, to netip.Addr) (*Flow, error) {
 	f := &Flow{}
 	err := from.Do(func() (err error) {
 		dialer := net.Dialer{Timeout: 10 * time.Second, Control: control(func(fd int) error {
-			return unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, "cubic")
+			return unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, congestion)
 		})}
 		f.sender, err = dialer.Dial("tcp", listener.Addr().String())
 		return err

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/tailbound/tailbound/internal/datapath"
 	"github.com/tailbound/tailbound/internal/units"
 )
 
@@ -28,6 +29,8 @@ type Stream struct {
 	Priority uint32
 	// Patience is how long the last packet may take; 300 ms if zero.
 	Patience time.Duration
+	// InStepWith, if not zero, starts the schedule at a multiple of it on the kernel's clock, and never lets it slip.
+	InStepWith time.Duration
 }
 
 // Play sends packets on schedule, and returns what became of each. All namespaces
@@ -147,13 +150,16 @@ func (s Stream) send(sinks []*net.UDPConn, schedule []Send, packets Packets) err
 
 	payload := make([]byte, 1<<16)
 	start := time.Now()
+	if s.InStepWith > 0 {
+		start = start.Add(s.InStepWith - datapath.Now()%s.InStepWith)
+	}
 	for i, next := range schedule {
 		for wait := next.At - time.Since(start); wait > 0; wait = next.At - time.Since(start) {
 			if err := unix.Nanosleep(new(unix.NsecToTimespec(int64(wait))), nil); err != nil && !errors.Is(err, unix.EINTR) {
 				return err
 			}
 		}
-		if late := time.Since(start) - next.At; late > stall {
+		if late := time.Since(start) - next.At; late > stall && s.InStepWith == 0 {
 			start = start.Add(late - stall)
 		}
 		binary.BigEndian.PutUint32(payload, uint32(i))

@@ -11,6 +11,8 @@ type Agent struct {
 	// These are by link.
 	Bypassed, Unmeasured *prometheus.CounterVec
 	Measuring            *prometheus.GaugeVec
+	// These are by paced link.
+	Ticks, LateTicks, Overloads *prometheus.CounterVec
 	// Drift counts the times that the kernel was put right though no plan had changed.
 	Drift prometheus.Counter
 }
@@ -26,6 +28,9 @@ func NewAgent() *Agent {
 		Dropped:    counter("tailbound_class_dropped_packets_total", "Packets that the kernel dropped from the class's queue, which under FIFO is shared.", "link", "class"),
 		Bypassed:   counter("tailbound_link_bypassed_bytes_total", "Bytes of IP packets that reached the link without passing the classifier.", "link"),
 		Unmeasured: counter("tailbound_link_unmeasured_seconds_total", "Time for which the running agent could not measure the link.", "link"),
+		Ticks:      counter("tailbound_pacer_ticks_total", "Times that the pacer set the link's rates.", "link"),
+		LateTicks:  counter("tailbound_pacer_late_ticks_total", "Ticks that came over a quarter of a period late.", "link"),
+		Overloads:  counter("tailbound_pacer_overloads_total", "Ticks at which the paced rates added up to more than the link, and were scaled down.", "link"),
 		Measuring:  prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: "tailbound_link_measuring", Help: "1 if the meter runs on the link, and otherwise 0."}, []string{"link"}),
 		Drift:      prometheus.NewCounter(prometheus.CounterOpts{Name: "tailbound_drift_repairs_total", Help: "Times that the agent undid someone else's change to its queues or rules."}),
 	}
@@ -33,12 +38,13 @@ func NewAgent() *Agent {
 
 // Collectors returns all of them, for a registry.
 func (a *Agent) Collectors() []prometheus.Collector {
-	return []prometheus.Collector{a.Arrived, a.Missed, a.Dropped, a.Bypassed, a.Unmeasured, a.Measuring, a.Drift}
+	return []prometheus.Collector{a.Arrived, a.Missed, a.Dropped, a.Bypassed, a.Unmeasured, a.Ticks, a.LateTicks, a.Overloads, a.Measuring, a.Drift}
 }
 
 // Forget drops the series that have all of the labels.
 func (a *Agent) Forget(labels prometheus.Labels) {
-	for _, series := range []*prometheus.MetricVec{a.Arrived.MetricVec, a.Missed.MetricVec, a.Dropped.MetricVec, a.Bypassed.MetricVec, a.Unmeasured.MetricVec, a.Measuring.MetricVec} {
+	for _, series := range []*prometheus.CounterVec{a.Arrived, a.Missed, a.Dropped, a.Bypassed, a.Unmeasured, a.Ticks, a.LateTicks, a.Overloads} {
 		series.DeletePartialMatch(labels)
 	}
+	a.Measuring.DeletePartialMatch(labels)
 }

@@ -6,6 +6,7 @@ package observe
 import (
 	"math"
 
+	"github.com/tailbound/tailbound/internal/pace"
 	"github.com/tailbound/tailbound/internal/traffic"
 	"github.com/tailbound/tailbound/internal/units"
 )
@@ -15,6 +16,9 @@ type Plan struct {
 	Capacity units.Rate
 	Packet   units.Bytes
 	Queues   []Queue
+	// Law is that of the paced queues, and Paced has their classes, in order.
+	Law   pace.Law
+	Paced []pace.Class
 	// QueueOf gives the queue of each column of a bin. The first columns are the classes'.
 	QueueOf []int
 	// Objectives has each class's, or nil.
@@ -27,6 +31,7 @@ type Queue struct {
 	Weight          float64
 	Reserved, Limit units.Rate
 	Buffer          units.Bytes
+	Paced           bool
 }
 
 // Objective has a delay, a backlog or both.
@@ -96,13 +101,21 @@ func (c *Class) EndInterval() (last, whole Tally) {
 func (c *Class) Samples() int { return min(c.window.bins(), c.window.most) }
 
 // Fitter fits models, and reuses its room from one class to the next.
-type Fitter struct{ room []units.Bytes }
+type Fitter struct {
+	// Period is that of the link's pacer, or zero.
+	Period units.Seconds
+	room   []units.Bytes
+}
 
 // Fit returns the class's model, calibrated for the probability.
 func (f *Fitter) Fit(c *Class, probability float64) (traffic.Table, error) {
 	record := c.window.record(c.bin, f.room)
 	f.room = record.Bytes
-	return traffic.Calibrate(record, probability)
+	table, err := traffic.Calibrate(record, probability)
+	if err == nil && f.Period > 0 {
+		table = table.RaisedFor(record, f.Period)
+	}
+	return table, err
 }
 
 // Link follows classes under one plan.
@@ -141,14 +154,15 @@ func (l *Link) Resume() {
 	}
 }
 
-// Add takes the next bin.
-func (l *Link) Add(columns []units.Bytes) {
+// Add takes the next bin, which starts at that time on the pacer's clock.
+func (l *Link) Add(start units.Seconds, columns []units.Bytes) {
 	for _, ln := range l.replay.lanes {
 		ln.arrived = 0
 	}
 	for i, amount := range columns {
 		l.replay.lanes[l.plan.QueueOf[i]].arrived += float64(amount)
 	}
+	l.replay.pacing.step(start)
 	l.replay.step()
 	l.grace = max(0, l.grace-1)
 	for i, class := range l.classes {

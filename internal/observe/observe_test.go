@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats/scalar"
 
+	"github.com/tailbound/tailbound/internal/pace"
 	"github.com/tailbound/tailbound/internal/traffic"
 	"github.com/tailbound/tailbound/internal/units"
 )
@@ -34,7 +35,7 @@ func follow(objective Objective, queues ...Queue) (*Link, []*Class) {
 	}
 	link := NewLink(plan, bin, classes)
 	for link.grace > 0 {
-		link.Add(make([]units.Bytes, len(queues)))
+		link.Add(0, make([]units.Bytes, len(queues)))
 	}
 	return link, classes
 }
@@ -50,7 +51,7 @@ func TestTheMissedShareIsThatOfAByteByByteQueue(t *testing.T) {
 		var backlog, late, total units.Bytes
 		for range 30_000 {
 			amount := units.Bytes(math.Round(800 * random.ExpFloat64()))
-			link.Add([]units.Bytes{amount})
+			link.Add(0, []units.Bytes{amount})
 			for range slicesPerBin {
 				if backlog = max(0, backlog+(amount-perBin)/slicesPerBin); backlog.At(perBin.Per(bin)) > delay {
 					late += amount / slicesPerBin
@@ -78,17 +79,36 @@ func TestTheReplayServesAsThePlanSays(t *testing.T) {
 		for factor, want := range map[units.Bytes]float64{0.98: 0, 1.02: 1} {
 			link, classes := follow(Objective{Delay: new(2 * bin)}, c.own, c.flooded)
 			for range 10_000 {
-				link.Add([]units.Bytes{factor * c.served, 2 * perBin})
+				link.Add(0, []units.Bytes{factor * c.served, 2 * perBin})
 			}
 			assertClose(t, "the missed share "+name, classes[0].Current().MissedShare(), want, 0.02)
 		}
 	}
 }
 
+// A steady class waits as long as the linear server's memory: here ten slots of five bins, and
+// a quarter less while the pacer tries whether it is held down.
+func TestTheReplayPacesAsTheAgentDoes(t *testing.T) {
+	for delay, want := range map[units.Seconds]float64{35 * bin: 1, 55 * bin: 0} {
+		class := NewClass(bin, 100, 1)
+		link := NewLink(Plan{
+			Capacity: perBin.Per(bin), Queues: []Queue{{Weight: 1, Buffer: 1e12, Paced: true}}, QueueOf: []int{0}, Objectives: []*Objective{{Delay: &delay}},
+			Law: pace.Law{Period: 5 * bin}, Paced: []pace.Class{{Smoothing: 0.9, Weight: 1, Limit: perBin.Per(bin)}},
+		}, bin, []*Class{class})
+		for link.grace > 0 {
+			link.Add(0, []units.Bytes{0})
+		}
+		for i := range 20_000 {
+			link.Add(bin*units.Seconds(i), []units.Bytes{perBin / 2})
+		}
+		assertClose(t, "the missed share", class.Current().MissedShare(), want, 0.02)
+	}
+}
+
 func TestWhatOverflowsIsMissed(t *testing.T) {
 	link, classes := follow(Objective{Delay: new(100 * bin)}, Queue{Weight: 1, Buffer: 5000})
 	for range 10_000 {
-		link.Add([]units.Bytes{1.25 * perBin})
+		link.Add(0, []units.Bytes{1.25 * perBin})
 	}
 	assertClose(t, "the missed share", classes[0].Current().MissedShare(), 0.2, 0.01)
 }
@@ -100,7 +120,7 @@ func TestTheKernelOverrulesTheReplay(t *testing.T) {
 			if i%250 == 0 {
 				link.Correct([]Reading{reading}, []units.Bytes{0}, bin)
 			}
-			link.Add([]units.Bytes{0.95 * perBin})
+			link.Add(0, []units.Bytes{0.95 * perBin})
 		}
 		return classes[0].Current().MissedShare()
 	}

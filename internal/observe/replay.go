@@ -13,8 +13,9 @@ type replay struct {
 	// service is that of one bin. All amounts are in bytes.
 	service float64
 	// lanes follows the plan's queues, and ranks has them in order of service.
-	lanes []*lane
-	ranks [][]*lane
+	lanes  []*lane
+	ranks  [][]*lane
+	pacing *pacing
 }
 
 type lane struct {
@@ -35,6 +36,7 @@ func newReplay(plan Plan, bin units.Seconds) *replay {
 	for _, q := range plan.Queues {
 		r.lanes = append(r.lanes, &lane{Queue: q, reserved: float64(q.Reserved.For(bin)), most: cmp.Or(float64(q.Limit.For(bin)), r.service)})
 	}
+	r.pacing = newPacing(plan, bin, r.lanes)
 	for _, ln := range slices.SortedStableFunc(slices.Values(r.lanes), func(a, b *lane) int { return cmp.Compare(a.Rank, b.Rank) }) {
 		if last := len(r.ranks) - 1; last < 0 || r.ranks[last][0].Rank != ln.Rank {
 			r.ranks = append(r.ranks, nil)
@@ -106,6 +108,9 @@ func (ln *lane) anchor(least, most float64) {
 // latency returns how long a lane's packet waits on average, beyond what a fluid would:
 // half of a round of its rank.
 func (r *replay) latency(ln *lane, plan Plan) units.Seconds {
+	if ln.Paced {
+		return (plan.Law.Frame * units.Bytes(len(plan.Paced)) / 2).At(plan.Capacity)
+	}
 	least, others := ln.Weight, 0.0
 	for _, other := range r.lanes {
 		if other != ln && other.Rank == ln.Rank {

@@ -65,7 +65,7 @@ func (w *window) bins() int { return max(0, len(w.chunks)-1)*chunkBins + w.last 
 func (w *window) record(bin units.Seconds, room []units.Bytes) traffic.Record {
 	length := min(w.bins(), w.most)
 	if cap(room) < length {
-		room = make([]units.Bytes, length)
+		room = make([]units.Bytes, w.most) // the next class may have a few more
 	}
 	room = room[:length]
 	for i := range room {

@@ -141,7 +141,7 @@ func (l *layout) guaranteed(ln *lane) units.Rate {
 // leave on time.
 func (l *layout) buffer(ln *lane) units.Bytes {
 	usual := l.capacity.For(usualBuffer)
-	size := max(leastFrames*l.link.Frame, l.link.Packet)
+	size := max(leastFrames*l.link.Frame, l.link.Packet, l.windowRoom(ln))
 	if len(ln.goals) == 0 {
 		size = max(size, usual)
 		if ln.pacer != nil { // it holds a backlog by design

@@ -17,10 +17,12 @@ func (p *problem) installedIfGood(o outcome) *layout {
 		if i < len(old.Queues) {
 			q = old.Queues[i]
 		}
-		if q.Rank != ln.rank && max(q.Rank, ln.rank) >= Ranks {
+		if q.Rank != ln.rank && max(q.Rank, ln.rank) >= Ranks || q.Paced && !nearInWeight(q, o.lanes[i]) {
 			return nil
 		}
-		ln.rank, ln.weight = q.Rank, q.Weight
+		if ln.rank, ln.weight = q.Rank, q.Weight; q.Paced {
+			l.setPacer(ln, q.Smoothing)
+		}
 	}
 	for _, ln := range l.lanes {
 		l.connect(ln)
@@ -43,3 +45,6 @@ func keepBuffers(queues, installed []Queue) {
 		queues[i].Buffer = installed[i].Buffer
 	}
 }
+
+// nearInWeight reports whether a paced queue's weight still about covers its mean rate.
+func nearInWeight(installed Queue, planned *lane) bool { return installed.Weight > 0.8*planned.weight }

@@ -192,6 +192,9 @@ func (l *layout) newView(ln *lane, flooding bool) *queue.Queue {
 // wire, and a quantum from each other lane of its rank. The least quantum is one
 // packet.
 func (l *layout) round(ln *lane) units.Bytes {
+	if ln.rank == 0 && l.link.Discipline.Paced() { // paced queues take equal turns
+		return l.link.Packet * units.Bytes(len(l.inRank(0)))
+	}
 	least, others := cmp.Or(l.assumedLeast[ln.rank], ln.weight), 0.0
 	for _, other := range l.lanes {
 		if other != ln && other.rank == ln.rank {
@@ -203,6 +206,7 @@ func (l *layout) round(ln *lane) units.Bytes {
 
 // latency returns how much longer a packet of the lane can wait on the real link
 // than on a fluid one: a round, and a packet and a burst from each reserved rate.
+// A paced lane may also have a debt.
 func (l *layout) latency(ln *lane) units.Seconds {
 	if l.link.Packet == 0 {
 		return 0
@@ -212,7 +216,7 @@ func (l *layout) latency(ln *lane) units.Seconds {
 		return units.Seconds(math.Inf(1))
 	}
 	packets := l.round(ln) + l.link.Packet*units.Bytes(l.reservedQueues)
-	return packets.At(l.capacity) + (l.capacity - shared).For(l.link.ReservedBurst).At(shared)
+	return packets.At(l.capacity) + (l.capacity - shared).For(l.link.ReservedBurst).At(shared) + l.debt(ln)
 }
 
 // inRank returns the lanes of one rank.

@@ -1,6 +1,7 @@
 package planner
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/tailbound/tailbound/internal/queue"
@@ -18,7 +19,7 @@ const (
 // pace gives each lane its pacer, and assesses its goals. The lanes do not affect
 // each other for as long as the link has room for all their rates.
 func (l *layout) pace(lanes []*lane) {
-	keepGivenWeights(lanes)
+	weighByMean(lanes)
 	for _, ln := range lanes {
 		switch given := l.classes[ln.classes[0]].Smoothing; {
 		case l.link.Discipline == Predictive:
@@ -34,15 +35,33 @@ func (l *layout) pace(lanes []*lane) {
 	}
 }
 
+// weighByMean lets every lane have its mean rate when they are not paced, or all want more
+// than there is.
+func weighByMean(lanes []*lane) {
+	const widestRatio = 500
+
+	most, total := leastCapacity, 0.0
+	for _, ln := range lanes {
+		most = max(most, ln.sends.Mean())
+	}
+	for _, ln := range lanes {
+		ln.weight = float64(max(ln.sends.Mean(), most/widestRatio))
+		total += ln.weight
+	}
+	for _, ln := range lanes {
+		ln.weight /= total
+	}
+}
+
 func (l *layout) setPacer(ln *lane, smoothing float64) {
 	pacing, late := l.link.Pacing, l.link.Packet > 0
 	if l.link.Discipline == Linear {
-		ln.pacer, ln.smoothing = queue.NewLinear(ln.traffic, pacing.Period, smoothing, late), smoothing
+		ln.pacer, ln.smoothing = queue.NewLinear(ln.sends, pacing.Period, smoothing, late), smoothing
 		return
 	}
 	class := ln.classes[0]
 	if l.predictors[class] == nil {
-		l.predictors[class] = queue.NewPredictive(ln.traffic, pacing.Period, pacing.Surplus, late)
+		l.predictors[class] = queue.NewPredictive(ln.sends, pacing.Period, pacing.Surplus, late)
 	}
 	ln.pacer = l.predictors[class]
 }
@@ -53,18 +72,24 @@ func (l *layout) setPacer(ln *lane, smoothing float64) {
 func (l *layout) greatestSmoothing(ln *lane) float64 {
 	// The search is over the inverse of the mean delay in slots, α/(1−α).
 	smoothing := func(haste float64) float64 { return units.RoundDown(1 / (1 + haste)) }
+	var margin score
+	if l.classes[ln.classes[0]].Measured { // or the next measurement would undo it
+		margin = probation
+	}
 	return smoothing(search.Least(func(haste float64) float64 {
 		l.setPacer(ln, smoothing(haste))
-		return l.assessLane(ln)
+		return l.assessLane(ln) - margin
 	}, search.Range{Min: 1/mostSmoothing - 1, Guess: 0.5, Max: 1 / leastSmoothing, Tolerance: 1e-4}))
 }
 
-// pacedLoad returns the total rate of the paced lanes.
+// pacedLoad returns the total rate of the paced lanes. None counts for less than its floor.
 func (l *layout) pacedLoad() queue.Load {
 	var total queue.Load
 	for _, ln := range l.lanes {
 		if ln.pacer != nil {
-			total = total.Plus(ln.pacer.Output())
+			output := ln.pacer.Output()
+			output.Mean = max(output.Mean, min(l.link.Pacing.Floor, cmp.Or(ln.limit, l.link.Pacing.Floor)))
+			total = total.Plus(output)
 		}
 	}
 	return total
@@ -112,4 +137,24 @@ func (l *layout) overload(ln *lane, flooding bool) (worst queue.Estimate, defici
 func (l *layout) overloadScore(ln *lane, flooding bool) score {
 	overload, deficit := l.overload(ln, flooding)
 	return max(math.Log(overload.Exponent/-math.Log(l.link.Pacing.Overload)), hopelessScore) - deficit
+}
+
+// debt returns how long a linear server's lane can be held up by a frame that it sent at
+// its floor. Predictive makes up for that within its two lags.
+func (l *layout) debt(ln *lane) units.Seconds {
+	if ln.pacer == nil || l.link.Discipline != Linear || l.link.Pacing.Floor == 0 {
+		return 0
+	}
+	return l.link.Frame.At(l.link.Pacing.Floor)
+}
+
+// windowRoom returns the buffer with which TCP can fill a linear server's lane. Its rate is
+// its backlog over its memory, and TCP gives up a third of that at a loss.
+func (l *layout) windowRoom(ln *lane) units.Bytes {
+	const largestWindows units.Bytes = 16 << 20
+
+	if ln.pacer == nil || l.link.Discipline != Linear || l.link.Packet == 0 {
+		return 0
+	}
+	return min(1.5*cmp.Or(ln.limit, l.capacity).For(l.link.Pacing.Period/units.Seconds(1-ln.smoothing)), largestWindows)
 }

@@ -65,6 +65,8 @@ type Pacing struct {
 	Surplus float64
 	// Overload is the share of time for which the rates may add up to more than there is.
 	Overload float64
+	// Floor is the least rate that a real pacer gives a class.
+	Floor units.Rate
 }
 
 // Class is one class's demand on a link.

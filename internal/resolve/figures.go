@@ -1,6 +1,7 @@
 package resolve
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
@@ -43,6 +44,9 @@ func (in *input) classResult(a planner.Allocation, i int) v1alpha1.ClassResult {
 		out.Smoothing = new(q.Smoothing)
 	} else if trial := result.Trial; a.Discipline == planner.Linear && trial != nil {
 		out.Smoothing = new(trial.Queues[trial.QueueOf[i]].Smoothing)
+	}
+	if floor := in.server.Pacing.Floor; q.Paced && floor > 0 {
+		out.FloorRate = rateRoundedDown(min(floor, cmp.Or(q.Limit, in.server.Capacity)))
 	}
 	if a.Discipline != planner.FIFO && !q.Paced {
 		out.Weight = units.Round(q.Weight)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/datapath"
+	"github.com/tailbound/tailbound/internal/pace"
 	"github.com/tailbound/tailbound/internal/planner"
 	"github.com/tailbound/tailbound/internal/units"
 )
@@ -148,6 +149,9 @@ func (f *fields) server(spec v1alpha1.SharedLinkSpec, mtu int32) planner.Link {
 	}
 	if spec.Mode != v1alpha1.ModePlan {
 		link.Packet = max(link.Packet, link.Frame)
+	}
+	if link.Packet > 0 && link.Pacing.Period > 0 {
+		link.Pacing.Floor = pace.Law{Period: link.Pacing.Period, Surplus: link.Pacing.Surplus, Frame: link.Frame}.Floor()
 	}
 	return link
 }

@@ -19,17 +19,8 @@ import (
 func OfflineStatus(link *v1alpha1.SharedLink, plan *Plan, now metav1.Time) v1alpha1.SharedLinkStatus {
 	status := *plan.status.DeepCopy()
 	conditions := append(readiness(status.Classes, &fleet{}, plan.Remark()), objectivesMet(status.Classes), modelValid(status.Classes))
-	switch {
-	case link.Spec.Mode == v1alpha1.ModePlan:
+	if link.Spec.Mode == v1alpha1.ModePlan {
 		conditions = append(conditions, condition.False(v1alpha1.ConditionProgrammed, v1alpha1.ReasonPlanMode, "The link is only planned. Set mode: Observe to measure it on nodes, or Enforce to program them."))
-	case !plan.Enforceable():
-		message := fmt.Sprintf("%s can be planned, but agents cannot run it. Use mode: Plan, or another discipline. Nodes keep their last plan, if any.", status.Discipline)
-		met := objectivesMet(status.Classes)
-		if met.Status == metav1.ConditionTrue {
-			met = condition.Unknown(v1alpha1.ConditionObjectivesMet, v1alpha1.ReasonNotProgrammed, message)
-		}
-		conditions = append(condition.Stalled(v1alpha1.ReasonUnsupported, message), met, modelValid(status.Classes),
-			condition.False(v1alpha1.ConditionProgrammed, v1alpha1.ReasonUnsupported, message))
 	}
 	return stamped(link, status, conditions, now)
 }
@@ -175,7 +166,7 @@ func objectivesMet(results []v1alpha1.ClassResult) metav1.Condition {
 func modelValid(results []v1alpha1.ClassResult) metav1.Condition {
 	// What was seen on a node comes before what might be wrong with a model.
 	seen := func(r v1alpha1.ClassResult) bool {
-		return hasDoubt(r, v1alpha1.ReasonExceedsDeclared, v1alpha1.ReasonNoTrafficSeen, v1alpha1.ReasonBypassed)
+		return hasDoubt(r, v1alpha1.ReasonHeldDown, v1alpha1.ReasonExceedsDeclared, v1alpha1.ReasonNoTrafficSeen, v1alpha1.ReasonBypassed)
 	}
 	var reason string
 	var messages []string

@@ -17,7 +17,7 @@ import (
 // be from PlanLink, and is itself the result if the measurements change nothing. So is
 // it if they cannot be used: a node's report must never stall a link.
 func (p *Plan) ForNode(nodeLink *v1alpha1.NodeLink) *Plan {
-	if nodeLink == nil || !p.Enforceable() {
+	if nodeLink == nil {
 		return p
 	}
 	in := *p.input
@@ -106,7 +106,9 @@ func (p *Plan) installed(spec v1alpha1.NodeLinkSpec) *planner.Schedule {
 	}
 	s := &planner.Schedule{Discipline: disciplines[spec.Discipline], Unclassified: queue(spec.Unclassified)}
 	for _, q := range spec.Queues {
-		s.Queues = append(s.Queues, queue(q.QueueParameters))
+		own := queue(q.QueueParameters)
+		own.Paced, own.Smoothing = q.Paced, q.Smoothing
+		s.Queues = append(s.Queues, own)
 	}
 	for _, class := range spec.Classes {
 		s.QueueOf = append(s.QueueOf, slices.IndexFunc(spec.Queues, func(q v1alpha1.Queue) bool { return q.Name == class.Queue }))

@@ -2,6 +2,7 @@ package resolve
 
 import (
 	"math"
+	"time"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/planner"
@@ -28,8 +29,11 @@ func (in *input) nodeLinkSpec(a planner.Allocation) v1alpha1.NodeLinkSpec {
 	if in.link.Spec.Mode == v1alpha1.ModeObserve {
 		spec.Mode = v1alpha1.ModeObserve
 	}
+	if pacing := in.server.Pacing; a.Discipline.Paced() {
+		spec.Pacing = &v1alpha1.NodePacing{Period: v1alpha1.Duration(time.Duration(math.Round(float64(pacing.Period) * 1e9)).String()), Surplus: pacing.Surplus}
+	}
 	for _, q := range a.Queues {
-		spec.Queues = append(spec.Queues, v1alpha1.Queue{Name: v1alpha1.CommonQueue, QueueParameters: queueParameters(q)})
+		spec.Queues = append(spec.Queues, v1alpha1.Queue{Name: v1alpha1.CommonQueue, QueueParameters: queueParameters(q), Paced: q.Paced, Smoothing: q.Smoothing})
 	}
 	for i, class := range in.classes {
 		index := a.QueueOf[i]

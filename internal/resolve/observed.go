@@ -18,6 +18,8 @@ import (
 type sightings struct {
 	// byClass has the worst of each class that some node has seen.
 	byClass map[string]*v1alpha1.Observed
+	// heldDown has, by class, the first node on which it is.
+	heldDown map[string]string
 	// reporting counts the nodes with a fresh report, and running those whose meter runs.
 	reporting, running int
 	stale              []string
@@ -29,7 +31,7 @@ type sightings struct {
 }
 
 func surveySightings(nodes []Node, interval units.Seconds, now time.Time) sightings {
-	s := sightings{byClass: map[string]*v1alpha1.Observed{}}
+	s := sightings{byClass: map[string]*v1alpha1.Observed{}, heldDown: map[string]string{}}
 	patience := time.Duration(min(v1alpha1.StaleAfter*interval, 1e9) * units.Seconds(time.Second))
 	for _, node := range nodes {
 		if !node.Ready || node.NodeLink == nil {
@@ -57,6 +59,11 @@ func surveySightings(nodes []Node, interval units.Seconds, now time.Time) sighti
 			continue
 		}
 		s.running, s.staleIn = s.running+1, min(cmp.Or(s.staleIn, left), left)
+		for _, class := range status.Classes {
+			if class.HeldDown {
+				s.heldDown[class.Name] = cmp.Or(s.heldDown[class.Name], node.Name)
+			}
+		}
 		if status.Measurement != nil {
 			s.add(node.Name, status)
 		}
@@ -115,6 +122,10 @@ func (s *sightings) judge(results []v1alpha1.ClassResult, plan *Plan) (missedOn 
 			}
 		case s.bypassed != "":
 			result.Doubt = doubt(v1alpha1.ReasonBypassed, "Some of its traffic may go unseen. "+s.bypassed)
+		}
+		if node := s.heldDown[result.Name]; node != "" {
+			result.Doubt = doubt(v1alpha1.ReasonHeldDown, "On "+node+" its senders wait for the pacer, as TCP does, while the pacer waits for them, so it gets less than the link has room for. "+
+				"Use GPS or Priority for such traffic, or Predictive with a surplus of 0.1 or more.")
 		}
 	}
 	return missedOn

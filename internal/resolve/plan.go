@@ -10,6 +10,7 @@ import (
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/datapath"
+	"github.com/tailbound/tailbound/internal/pace"
 	"github.com/tailbound/tailbound/internal/planner"
 	"github.com/tailbound/tailbound/internal/units"
 )
@@ -63,16 +64,26 @@ func (in *input) plan() (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := in.checkBuffers(allocation); err != nil {
+	if err := in.checkEnforceable(allocation); err != nil {
 		return nil, err
 	}
 	return &Plan{input: in, allocation: allocation, status: in.figures(allocation), spec: in.nodeLinkSpec(allocation)}, nil
 }
 
-// checkBuffers refuses to enforce a plan whose queues no kernel could hold.
-func (in *input) checkBuffers(a planner.Allocation) error {
-	if in.link.Spec.Mode == v1alpha1.ModePlan || a.Discipline.Paced() {
+// checkEnforceable refuses to enforce a plan that no node could run.
+func (in *input) checkEnforceable(a planner.Allocation) error {
+	if in.link.Spec.Mode == v1alpha1.ModePlan {
 		return nil
+	}
+	if period := in.server.Pacing.Period; a.Discipline.Paced() && (period < pace.ShortestPeriod || period > pace.LongestPeriod) {
+		field := "spec.linear.slot"
+		if a.Discipline == planner.Predictive {
+			field = "spec.predictive.lag"
+		}
+		return &Error{
+			Reason: v1alpha1.ReasonUnsupported, Kind: v1alpha1.KindSharedLink, Name: in.link.Name, Field: field,
+			Detail: fmt.Sprintf("is one that no agent can keep: make it from %s to %s, or use mode: Plan", Duration(pace.ShortestPeriod), Duration(pace.LongestPeriod)),
+		}
 	}
 	tooLarge := func(field string, buffer units.Bytes, fix string) error {
 		return &Error{
@@ -90,9 +101,6 @@ func (in *input) checkBuffers(a planner.Allocation) error {
 	}
 	return nil
 }
-
-// Enforceable reports whether an agent can run, or observe, the plan's discipline.
-func (p *Plan) Enforceable() bool { return !p.allocation.Discipline.Paced() }
 
 // Link returns the link that was planned. The caller must not change it.
 func (p *Plan) Link() *v1alpha1.SharedLink { return p.link }

@@ -38,6 +38,8 @@ type Config struct {
 	Resolution time.Duration
 	// Erase clears our priority from packets, where no queue of ours is there to read it.
 	Erase bool
+	// Lease may be nil.
+	Lease *Lease
 }
 
 // Other is the column of packets that are not IP, or whose class has none.
@@ -123,11 +125,7 @@ func explain(err error) error {
 	return err
 }
 
-func (m *Meter) now() int64 {
-	var clock unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &clock) // that clock always exists
-	return clock.Nano() / m.config.Resolution.Nanoseconds()
-}
+func (m *Meter) now() int64 { return int64(datapath.Now() / m.config.Resolution) }
 
 func (m *Meter) bin(number int64) []atomic.Uint64 {
 	start := int(number%int64(m.config.bins())) * m.config.columns()
@@ -137,7 +135,7 @@ func (m *Meter) bin(number int64) []atomic.Uint64 {
 // Drain visits each finished bin once, in order. If they are not to be trusted, because
 // it was called too late or another program had gone first, it visits none, and returns
 // how much time is lost.
-func (m *Meter) Drain(visit func(columns []units.Bytes)) (lost time.Duration, err error) {
+func (m *Meter) Drain(visit func(start time.Duration, columns []units.Bytes)) (lost time.Duration, err error) {
 	// A packet may have read the clock and not yet been counted, so one bin is left to settle.
 	const settling = 1
 
@@ -160,7 +158,7 @@ func (m *Meter) Drain(visit func(columns []units.Bytes)) (lost time.Duration, er
 		for i := range bin {
 			columns[i] = units.Bytes(bin[i].Swap(0))
 		}
-		visit(columns)
+		visit(time.Duration(m.next)*m.config.Resolution, columns)
 	}
 	return 0, nil
 }

@@ -53,9 +53,9 @@ func instructions(c Config, ring *ebpf.Map) asm.Instructions {
 	if c.Erase {
 		program = append(program, asm.StoreMem(packet, priorityField, asm.R1, asm.Word))
 	}
+	program = append(append(program, asm.FnKtimeGetNs.Call().WithSymbol("count")), c.Lease.instructions(packet)...)
 	return append(program,
-		asm.FnKtimeGetNs.Call().WithSymbol("count"),
-		asm.Div.Imm(asm.R0, int32(c.Resolution.Nanoseconds())),
+		asm.Div.Imm(asm.R0, int32(c.Resolution.Nanoseconds())).WithSymbol("binned"),
 		asm.And.Imm(asm.R0, int32(c.bins()-1)),
 		// The column goes into the key: adding it to a pointer would need CAP_PERFMON.
 		asm.Mul.Imm(asm.R0, int32(c.columns())),

@@ -7,7 +7,6 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/tailbound/tailbound/internal/datapath"
-	"github.com/tailbound/tailbound/internal/units"
 )
 
 const rootHandle = datapath.Major << 16
@@ -73,25 +72,6 @@ func listClasses(dev Device) (map[datapath.ID]*netlink.HtbClass, error) {
 		}
 	}
 	return ours, nil
-}
-
-// Counters are one class's statistics.
-type Counters struct {
-	Sent, Backlog units.Bytes
-	// Packets were sent, and Drops were not. Both wrap.
-	Packets, Drops uint32
-}
-
-// ReadCounters returns the counters of our classes on an interface.
-func ReadCounters(dev Device) (map[datapath.ID]Counters, error) {
-	classes, err := listClasses(dev)
-	counters := map[datapath.ID]Counters{}
-	for id, c := range classes {
-		if stats := c.Statistics; stats != nil {
-			counters[id] = Counters{Sent: units.Bytes(stats.Basic.Bytes), Backlog: units.Bytes(stats.Queue.Backlog), Packets: stats.Basic.Packets, Drops: stats.Queue.Drops}
-		}
-	}
-	return counters, err
 }
 
 // Shaped returns the interfaces that have our tree.

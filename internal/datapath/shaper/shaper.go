@@ -35,6 +35,7 @@ func Apply(dev Device, tree Tree) (changed bool, err error) {
 			}
 		}()
 	}
+	tree.keepPacedRates(wanted, installed.classes)
 	// The parent's ID is the lowest, so it comes first.
 	for _, id := range slices.Sorted(maps.Keys(wanted)) {
 		old, exists := installed.classes[id]
@@ -113,7 +114,7 @@ func Prune(dev Device, tree Tree) (changed bool, err error) {
 			return changed, err
 		}
 	}
-	if !maps.Equal(installed.classes, wanted) {
+	if tree.keepPacedRates(wanted, installed.classes); !maps.Equal(installed.classes, wanted) {
 		return changed, fmt.Errorf("the HTB tree on %s reads back as %+v, not %+v", dev.Name, installed.classes, wanted)
 	}
 	return changed, nil

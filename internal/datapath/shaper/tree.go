@@ -35,6 +35,8 @@ type Leaf struct {
 	// Reserved and Limit are zero if there are none.
 	Reserved, Limit units.Rate
 	Buffer          units.Bytes
+	// Paced, unless zero, is the ID of a second queue like it, whose rate Valves sets.
+	Paced datapath.ID
 }
 
 // ticks is time as the kernel's schedulers count it.
@@ -91,7 +93,11 @@ func (t Tree) classes(mtu int) (map[datapath.ID]class, error) {
 	splitAbove := max(packet, float64(mtu+largestHeader))
 
 	least, total := map[uint32]float64{}, map[uint32]float64{}
+	var paced float64
 	for _, leaf := range t.Leaves {
+		if leaf.Paced != 0 {
+			paced++
+		}
 		if w, seen := least[leaf.Rank]; !seen || leaf.Weight < w {
 			least[leaf.Rank] = leaf.Weight
 		}
@@ -118,9 +124,29 @@ func (t Tree) classes(mtu int) (map[datapath.ID]class, error) {
 		if leaf.Limit > 0 {
 			htb.ceil = min(wholeRate(leaf.Limit), capacity)
 		}
-		round := units.Bytes(packet * (1 + (total[leaf.Rank]-leaf.Weight)/least[leaf.Rank])).At(t.Capacity)
-		htb.cburst = wholeTicks(datapath.LimitBurst + time.Duration(min(datapath.LimitRounds*round, 60)*units.Seconds(time.Second)))
+		htb.cburst = t.burstFor(units.Bytes(packet * (1 + (total[leaf.Rank]-leaf.Weight)/least[leaf.Rank])))
 		classes[leaf.ID] = class{htb: htb, fifo: newFIFO(uint32(splitAbove), uint32(buffer))}
+		if frame := uint32(mtu + largestHeader); leaf.Paced != 0 {
+			// It sends single frames: a larger packet, sent at a low rate, would block it for long.
+			htb.quantum, htb.cburst = frame, t.burstFor(units.Bytes(paced*float64(frame)))
+			classes[leaf.Paced] = class{htb: htb, fifo: newFIFO(frame, uint32(buffer))}
+		}
 	}
 	return classes, nil
+}
+
+// burstFor returns how far a queue may run ahead of its limit, given a round of its rank.
+func (t Tree) burstFor(round units.Bytes) ticks {
+	return wholeTicks(datapath.LimitBurst + time.Duration(min(datapath.LimitRounds*round.At(t.Capacity), 60)*units.Seconds(time.Second)))
+}
+
+// keepPacedRates makes the wanted classes agree with whatever rates the pacer has set.
+func (t Tree) keepPacedRates(wanted, installed map[datapath.ID]class) {
+	for _, leaf := range t.Leaves {
+		if old, exists := installed[leaf.Paced]; exists && leaf.Paced != 0 {
+			c := wanted[leaf.Paced]
+			c.htb.ceil = old.htb.ceil
+			wanted[leaf.Paced] = c
+		}
+	}
 }

@@ -41,7 +41,7 @@ func parentOf(id datapath.ID) uint32 {
 // writeClass adds a class, or edits in place what differs, keeping its queue.
 func writeClass(dev Device, id datapath.ID, old, wanted class) error {
 	if old.htb != wanted.htb {
-		if err := writeHTB(dev, id, wanted.htb); err != nil {
+		if _, err := htbRequest(dev, id, wanted.htb, unix.NLM_F_CREATE|unix.NLM_F_ACK).Execute(unix.NETLINK_ROUTE, 0); err != nil {
 			return explain(err, "", fmt.Sprintf("write HTB class %v on %s", id, dev.Name))
 		}
 	}
@@ -54,10 +54,10 @@ func writeClass(dev Device, id datapath.ID, old, wanted class) error {
 	}), "sch_tbf", fmt.Sprintf("write the queue of class %v on %s", id, dev.Name))
 }
 
-// writeHTB builds its own request. netlink.ClassReplace truncates the legacy
+// htbRequest writes a class. netlink.ClassReplace truncates the legacy
 // 32-bit rate where it should saturate it, so the kernel refuses any multiple of
 // 2³² bytes a second as zero.
-func writeHTB(dev Device, id datapath.ID, c htbClass) error {
+func htbRequest(dev Device, id datapath.ID, c htbClass, flags int) *nl.NetlinkRequest {
 	legacy := func(rate bytesPerSecond) nl.TcRateSpec {
 		return nl.TcRateSpec{Rate: uint32(min(rate, math.MaxUint32)), Linklayer: nl.LINKLAYER_ETHERNET}
 	}
@@ -70,12 +70,11 @@ func writeHTB(dev Device, id datapath.ID, c htbClass) error {
 	options.AddRtAttr(nl.TCA_HTB_RATE64, nl.Uint64Attr(uint64(c.rate)))
 	options.AddRtAttr(nl.TCA_HTB_CEIL64, nl.Uint64Attr(uint64(c.ceil)))
 
-	request := nl.NewNetlinkRequest(unix.RTM_NEWTCLASS, unix.NLM_F_CREATE|unix.NLM_F_ACK)
+	request := nl.NewNetlinkRequest(unix.RTM_NEWTCLASS, flags)
 	request.AddData(&nl.TcMsg{Family: nl.FAMILY_ALL, Ifindex: int32(dev.Index), Handle: id.Handle(), Parent: parentOf(id)})
 	request.AddData(nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("htb")))
 	request.AddData(options)
-	_, err := request.Execute(unix.NETLINK_ROUTE, 0)
-	return err
+	return request
 }
 
 func deleteClass(dev Device, id datapath.ID) error {

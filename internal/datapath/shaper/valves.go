@@ -1,0 +1,97 @@
+package shaper
+
+import (
+	"encoding/binary"
+	"math"
+
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+
+	"github.com/tailbound/tailbound/internal/datapath"
+	"github.com/tailbound/tailbound/internal/units"
+)
+
+// Valves sets the rates of a tree's paced queues, many times a second. It is not safe for
+// concurrent use.
+type Valves struct {
+	dev     Device
+	paced   []datapath.ID
+	classes map[datapath.ID]class
+	socket  *socket
+	// templates has a request for each paced queue, which lacks only its rate.
+	templates [][]byte
+	// counters and requests are reused.
+	counters map[datapath.ID]Counters
+	requests []byte
+}
+
+// OpenValves needs no queue to exist yet, and never makes one.
+func OpenValves(dev Device, tree Tree) (v *Valves, err error) {
+	v = &Valves{dev: dev, counters: map[datapath.ID]Counters{}}
+	for _, leaf := range tree.Leaves {
+		if leaf.Paced != 0 {
+			v.paced = append(v.paced, leaf.Paced)
+		}
+	}
+	if v.classes, err = tree.classes(dev.MTU); err != nil {
+		return nil, err
+	}
+	for _, id := range v.paced {
+		v.templates = append(v.templates, htbRequest(dev, id, v.classes[id].htb, 0).Serialize())
+	}
+	v.socket, err = dial()
+	return v, err
+}
+
+// Read returns the counters of all our classes. They are valid until the next call.
+func (v *Valves) Read() (map[datapath.ID]Counters, error) {
+	return v.counters, v.socket.readCounters(v.dev, v.counters)
+}
+
+// Set gives each paced queue, numbered in the tree's order, its rate. It passes over those
+// that had it at the last Read, or were not there.
+func (v *Valves) Set(rate func(queue int) units.Rate) error {
+	v.requests = v.requests[:0]
+	for i, id := range v.paced {
+		if was, exists := v.counters[id]; exists && was.ceil != wholeRate(rate(i)) {
+			v.requests = append(v.requests, withCeil(v.templates[i], wholeRate(rate(i)))...)
+		}
+	}
+	if len(v.requests) == 0 {
+		return nil
+	}
+	return explain(v.socket.exchange(v.requests, func([]byte) {}), "", "set the paced rates")
+}
+
+// withCeil edits one of htbRequest's in place.
+func withCeil(request []byte, ceil bytesPerSecond) []byte {
+	for group, options := range attributes(request[unix.SizeofNlMsghdr+nl.SizeofTcMsg:]) {
+		if group != nl.TCA_OPTIONS {
+			continue
+		}
+		for kind, value := range attributes(options) {
+			switch kind {
+			case nl.TCA_HTB_PARMS:
+				nl.DeserializeTcHtbCopt(value).Ceil.Rate = uint32(min(ceil, math.MaxUint32))
+			case nl.TCA_HTB_CEIL64:
+				binary.NativeEndian.PutUint64(value, uint64(ceil))
+			}
+		}
+	}
+	return request
+}
+
+// Drain lets the queues send as fast as the tree allows, and waits briefly for them to empty.
+func (v *Valves) Drain() error {
+	_, err := v.Read()
+	if err == nil {
+		err = v.Set(func(queue int) units.Rate { return units.Rate(v.classes[v.paced[queue]].htb.ceil) })
+	}
+	for _, id := range v.paced {
+		_, _ = awaitEmpty(v.dev, id) // what is left is at worst dropped with its queue
+	}
+	return err
+}
+
+// Close releases the socket.
+func (v *Valves) Close() { v.socket.close() }
