@@ -3,11 +3,18 @@ export CGO_ENABLED := 0
 
 CONTROL_PLANE := bin/etcd bin/kube-apiserver bin/kubectl
 
-.PHONY: build tools demo test validate measure bench lint generate check-generated clean FORCE
+.PHONY: build install tools demo test validate measure fuzz bench lint generate check-generated clean FORCE
 
 ## build: the tailbound binary, as bin/tailbound
 build:
 	go build -o bin/tailbound .
+
+## install: tailbound and its kubectl plugin, in BINDIR; by default where go install puts programs
+BINDIR ?= $(or $(shell go env GOBIN),$(shell go env GOPATH)/bin)
+install: build
+	install -D bin/tailbound "$(BINDIR)/tailbound"
+	ln -sf tailbound "$(BINDIR)/kubectl-tailbound"
+	ln -sf tailbound "$(BINDIR)/kubectl_complete-tailbound"
 
 ## tools: etcd, kube-apiserver and kubectl in bin/; the first build takes about ten minutes
 tools: $(CONTROL_PLANE)
@@ -27,7 +34,13 @@ validate:
 
 ## measure: the kernel's figures in docs/performance.md; ONLY=REGEXP picks benchmarks
 measure: build tools
-	go test -timeout 1h -run '^$$' -bench "$${ONLY:-.}" -benchtime 1x ./internal/e2e
+	go test -timeout 2h -run '^$$' -bench "$${ONLY:-.}" -benchtime 1x ./internal/e2e
+
+## fuzz: each reader of users' files, for five minutes or FOR
+fuzz:
+	for target in trace:Table trace:Capture trace:Prometheus manifest:Load; do \
+		go test -run '^$$' -fuzz "Fuzz$${target#*:}" -fuzztime "$${FOR:-5m}" "./internal/$${target%:*}" || exit; \
+	done
 
 ## bench: the planner's speed
 bench:

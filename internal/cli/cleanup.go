@@ -17,7 +17,8 @@ func newCleanupCommand() *cobra.Command {
 		Long: `Cleanup deletes tailbound's qdiscs and its nftables table. It needs no cluster.
 Run it in the node's network namespace, with the capability NET_ADMIN. Stop the
 agent first, or it will put them back.`,
-		Args: cobra.NoArgs,
+		Example: "  sudo tailbound cleanup",
+		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			cleared, qdiscErr := shaper.RemoveExcept(nil)
 			for _, name := range cleared {

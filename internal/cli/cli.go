@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -30,21 +32,56 @@ type Streams struct {
 // A failure is an error that is not the input's fault.
 type failure struct{ error }
 
+// Main runs a command line that starts with the program's name, which kubectl's plugins must have.
+func Main(ctx context.Context, args []string, streams Streams) int {
+	root := newRoot()
+	switch filepath.Base(args[0]) {
+	case "kubectl_complete-tailbound":
+		args = slices.Insert(slices.Clone(args), 1, cobra.ShellCompRequestCmd)
+	case "kubectl-tailbound":
+		root.Annotations = map[string]string{cobra.CommandDisplayNameAnnotation: "kubectl tailbound"}
+		for _, cmd := range append(root.Commands(), root) {
+			cmd.Example = exampleCall.ReplaceAllString(cmd.Example, "${1}kubectl tailbound ")
+		}
+	}
+	return execute(ctx, root, args[1:], streams)
+}
+
+var exampleCall = regexp.MustCompile(`(  |\| )tailbound `)
+
 // Run runs a command line, without the program's name, and returns the exit code.
 func Run(ctx context.Context, args []string, streams Streams) int {
+	return execute(ctx, newRoot(), args, streams)
+}
+
+func newRoot() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "tailbound",
 		Short: "Share a link among traffic classes, with a stated chance of being late",
 		Long: `tailbound plans how traffic classes share a link, says how likely each is to miss
 its delay or backlog objective, and programs Kubernetes nodes to match.`,
+		Example: `  # What link does this traffic need?
+  tailbound fit capture.pcap --delay 10ms --name api --link uplink > api.yaml
+
+  # Why, in a page to attach to a request?
+  tailbound explain uplink api -f api.yaml --report api.html
+
+  # Are the cluster's promises kept?
+  tailbound status`,
+		Version:       thisBuild().Version,
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
 	root.AddCommand(newPlanCommand(), newFitCommand(), newExplainCommand(), newSimulateCommand(), newStatusCommand(),
-		newManagerCommand(), newAgentCommand(), newCleanupCommand())
+		newManagerCommand(), newAgentCommand(), newCleanupCommand(), newVersionCommand())
+	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), "FlagUsages ", "FlagUsagesWrapped 100 "))
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w: see %q", err, cmd.CommandPath()+" --help")
 	})
+	return root
+}
+
+func execute(ctx context.Context, root *cobra.Command, args []string, streams Streams) int {
 	root.SetArgs(args)
 	root.SetIn(streams.In)
 	root.SetOut(streams.Out)
@@ -75,6 +112,7 @@ type format struct {
 func addFormatFlag(cmd *cobra.Command, choices ...string) *format {
 	f := &format{chosen: choices[0], choices: choices}
 	cmd.Flags().VarP(f, "output", "o", "one of "+strings.Join(choices, ", "))
+	completeFlag(cmd, "output", choices...)
 	return f
 }
 

@@ -1,13 +1,17 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/apimachinery/pkg/runtime"
@@ -34,6 +38,21 @@ func addClusterFlags(cmd *cobra.Command) *cluster {
 	}
 	cmd.Flags().StringVar(&c.rules.ExplicitPath, "kubeconfig", "", "the kubeconfig file (default: as for kubectl)")
 	cmd.Flags().StringVar(&c.overrides.CurrentContext, "context", "", "the kubeconfig's context to use")
+
+	// kubectl's other flags work too, but would drown the command's own in its help.
+	others, names := pflag.NewFlagSet("kubectl", pflag.ContinueOnError), clientcmd.RecommendedConfigOverrideFlags("")
+	names.ClusterOverrideFlags.APIServer.ShortName = "s"
+	clientcmd.BindOverrideFlags(&c.overrides, others, names)
+	others.VisitAll(func(flag *pflag.Flag) { flag.Hidden = true })
+	cmd.Flags().AddFlagSet(others)
+	cmd.Long += "\n\nkubectl's flags work too, such as --server, --user, --as and --request-timeout."
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("context", func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
+		config, err := c.rules.Load()
+		if err != nil {
+			return nil, cobra.ShellCompDirectiveError
+		}
+		return slices.Sorted(maps.Keys(config.Contexts)), cobra.ShellCompDirectiveNoFileComp
+	}))
 	return c
 }
 
@@ -47,7 +66,7 @@ func (c *cluster) connect() (reader, error) {
 	if err != nil {
 		return reader{}, fmt.Errorf("find the cluster: %w", err)
 	}
-	config.Timeout, config.QPS = patience, -1
+	config.Timeout, config.QPS = cmp.Or(config.Timeout, patience), -1
 	scheme := runtime.NewScheme()
 	if err := v1alpha1.AddToScheme(scheme); err != nil {
 		return reader{}, err

@@ -33,6 +33,9 @@ func encode[Document any](out io.Writer, document Document, as string) error {
 }
 
 func printText(out io.Writer, text string) error {
+	if takesColour(out) {
+		text = painted(text)
+	}
 	if _, err := io.WriteString(out, text); err != nil {
 		return failure{err}
 	}

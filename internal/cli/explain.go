@@ -1,15 +1,19 @@
 package cli
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/explain"
+	"github.com/tailbound/tailbound/internal/report"
 	"github.com/tailbound/tailbound/internal/resolve"
 )
 
@@ -23,9 +27,11 @@ capacity, less traffic or looser an objective would meet it.
 
 It reads the files named with -f, and without any, the cluster.`,
 		Example: `  tailbound explain workers api
-  tailbound explain wan video -f config/samples/wan.yaml -o json`,
+  tailbound explain wan video -f config/samples/wan.yaml --report video.html`,
 	}
 	files, cluster := addFilenameFlag(cmd), addClusterFlags(cmd)
+	completeLinks(cmd, 2, files, cluster)
+	page := cmd.Flags().String("report", "", "also write a self-contained page with plots to this `FILE.html`")
 	output := addFormatFlag(cmd, formatText, formatJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(args) != 2 {
@@ -49,13 +55,35 @@ It reads the files named with -f, and without any, the cluster.`,
 			}
 			return fmt.Errorf("SharedLink/%s: has no class %q: %s", args[0], args[1], choices(names))
 		}
-		report := explain.Explain(plan, class)
-		if output.chosen == formatJSON {
-			return encode(cmd.OutOrStdout(), report, formatJSON)
+		explanation := explain.Explain(plan, class)
+		if *page != "" {
+			if err := writeReport(*page, &explanation, plan.Class(class)); err != nil {
+				return err
+			}
+			defer remark(cmd, "wrote "+*page)
 		}
-		return printText(cmd.OutOrStdout(), report.Text())
+		if output.chosen == formatJSON {
+			return encode(cmd.OutOrStdout(), explanation, formatJSON)
+		}
+		return printText(cmd.OutOrStdout(), explanation.Text())
 	}
 	return cmd
+}
+
+// writeReport replaces only a page, so that a slip cannot cost a manifest or a trace.
+func writeReport(path string, explanation *explain.Report, class *v1alpha1.TrafficClass) error {
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() && info.Size() > 0 && !strings.HasPrefix(strings.ToLower(filepath.Ext(path)), ".htm") {
+		return fmt.Errorf("--report: %s would be overwritten: give a name that ends in .html", path)
+	}
+	var page bytes.Buffer
+	err := report.Write(&page, explanation, class, thisBuild().Version)
+	if err == nil {
+		err = os.WriteFile(path, page.Bytes(), 0o666)
+	}
+	if err != nil {
+		return failure{fmt.Errorf("--report: %w", err)}
+	}
+	return nil
 }
 
 func planFromFiles(files []string, stdin io.Reader, name string) (*resolve.Plan, error) {

@@ -5,7 +5,6 @@ import (
 	"math"
 	"strings"
 	"testing"
-	"unicode/utf8"
 
 	"github.com/tailbound/tailbound/internal/explain"
 	"github.com/tailbound/tailbound/internal/lab/labtest"
@@ -15,11 +14,7 @@ func explained(t *testing.T, manifests, class string) (report explain.Report, te
 	t.Helper()
 	report = decode[explain.Report](t, []byte(run(t, manifests, "explain", "link", class, "-f", "-", "-o", "json").out))
 	text = run(t, manifests, "explain", "link", class, "-f", "-").out
-	for line := range strings.Lines(text) {
-		if utf8.RuneCountInString(line) > 101 {
-			t.Errorf("this line is over 100 columns:\n%s", line)
-		}
-	}
+	assertFits(t, text)
 	return report, strings.Join(strings.Fields(text), " ")
 }
 
@@ -99,7 +94,7 @@ func TestNoLegalInputBreaksACommand(t *testing.T) {
 			classes = 32
 		}
 		manifests := labtest.Extremes(seed, classes)
-		commands := []string{"plan -o json", fmt.Sprintf("explain s%d-l0 s%[1]d-c0 -o json", seed), fmt.Sprintf("explain s%d-l0 s%[1]d-c0", seed)}
+		commands := []string{"plan -o json", fmt.Sprintf("explain s%d-l0 s%[1]d-c0 -o json", seed), fmt.Sprintf("explain s%d-l0 s%[1]d-c0 --report /dev/null", seed)}
 		if seed < 8 {
 			commands = append(commands, "simulate --duration 1ns -o json")
 		}

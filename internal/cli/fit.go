@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -19,36 +17,48 @@ import (
 	"github.com/tailbound/tailbound/internal/resolve"
 	"github.com/tailbound/tailbound/internal/trace"
 	"github.com/tailbound/tailbound/internal/traffic"
-	"github.com/tailbound/tailbound/internal/units"
 )
 
 type fitOptions struct {
 	name        string
 	probability float64
 	raw         bool
+	// delay is zero for no objective, and link is empty for no link.
+	delay time.Duration
+	link  string
 }
 
 func newFitCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "fit TRACE | --from LINK/CLASS",
 		Short: "Print a TrafficClass that models a recorded trace, or what nodes have measured",
-		Long: `Fit reads a CSV file, or - for standard input, with the header time,bytes: one
-row for each of a run of equal bins, with the time in seconds. It prints a
-TrafficClass with an empirical model, to which you add a match and an objective.
+		Long: `Fit reads a record of traffic, and prints a TrafficClass with an empirical model of
+it. With --delay it adds that objective, and says what capacity keeps it.
+
+TRACE is a capture (pcap or pcapng), a Prometheus query_range result, or a table of
+packets, bins, rates or running counters, such as Wireshark and Grafana export. It may
+be gzipped, or - for standard input. Fit says how it read it, and asks rather than guess.
 
 Real traffic is skewed, so the model is calibrated: its variance is raised until
 a plan at the given probability would have held on this very trace.
 
 With --from it reads the cluster instead, and prints a class as it is there, with
 the traffic that was measured on the node that needs the most capacity for it.`,
-		Example: `  tailbound fit api.csv --name api > api.yaml
-  tailbound fit api.csv --probability 1e-4
+		Example: `  tailbound fit capture.pcap --delay 10ms
+  tailbound fit api.csv --delay 5ms --probability 1e-4 --link uplink > api.yaml
+  tailbound fit query.json --column namespace=shop --unit bytes/s
   tailbound fit --from workers/api > api.yaml`,
 	}
 	var options fitOptions
 	cmd.Flags().StringVar(&options.name, "name", "", "the class's name (default: from the file's)")
 	cmd.Flags().Float64Var(&options.probability, "probability", 1e-3, "the smallest probability that an objective will ask for")
 	cmd.Flags().BoolVar(&options.raw, "raw", false, "give the plain variance, which is not safe to plan with")
+	cmd.Flags().Func("delay", "write an objective of this `TIME`, and print the capacity that it needs", func(text string) (err error) {
+		options.delay, err = positiveDuration(text)
+		return err
+	})
+	cmd.Flags().StringVar(&options.link, "link", "", "with --delay, also print a SharedLink of this `NAME` and that capacity")
+	reading := addTraceFlags(cmd)
 	measured := addFromFlags(cmd)
 	output := addFormatFlag(cmd, formatYAML, formatJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -66,56 +76,64 @@ the traffic that was measured on the node that needs the most capacity for it.`,
 		if err := options.validate(); err != nil {
 			return err
 		}
-		record, err := readTrace(path, cmd.InOrStdin())
-		if err != nil {
-			return err
-		}
-		class, err := options.fit(record)
-		if err != nil {
-			return fmt.Errorf("%s: %w", path, err)
-		}
-		for _, remark := range options.remarks(record) {
-			fmt.Fprintln(cmd.ErrOrStderr(), "tailbound:", remark)
-		}
-		return encode(cmd.OutOrStdout(), class, output.chosen)
+		return options.run(cmd, path, *reading, output.chosen)
 	}
 	return cmd
+}
+
+func (o fitOptions) run(cmd *cobra.Command, path string, reading trace.Options, as string) error {
+	// A delay needs bins of at most half its length.
+	for reading.PacketBin = time.Millisecond; o.delay > 0 && 2*reading.PacketBin > o.delay && reading.PacketBin > time.Microsecond; {
+		reading.PacketBin /= 10
+	}
+	read, err := readTrace(cmd, path, reading)
+	if err != nil {
+		return err
+	}
+	if len(read.Bytes) > 0 {
+		remark(cmd, howRead(read)...)
+	}
+	class, err := o.fit(read.Record)
+	if err != nil {
+		return fmt.Errorf("%s: %w", shownName(path), err)
+	}
+	remark(cmd, append(diagnostics(read.Record), o.warnings(read.Record)...)...)
+	if o.delay == 0 {
+		return encode(cmd.OutOrStdout(), class, as)
+	}
+	sized, err := sizeLink(class, cmp.Or(o.link, "link"))
+	if err != nil {
+		return err
+	}
+	defer remark(cmd, sized.answer()...) // last, where a terminal still shows it
+	if o.link == "" {
+		return encode(cmd.OutOrStdout(), class, as)
+	}
+	return encode(cmd.OutOrStdout(), newList(class, sized.link), as)
 }
 
 var notInNames = regexp.MustCompile(`[^a-z0-9]+`)
 
 func nameFromFile(path string) string {
+	path = strings.TrimSuffix(path, ".gz")
 	stem := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
 	name := notInNames.ReplaceAllString(strings.ToLower(stem), "-")
 	return cmp.Or(strings.Trim(name[:min(len(name), validation.DNS1123LabelMaxLength)], "-"), "trace")
 }
 
 func (o fitOptions) validate() error {
-	if len(validation.IsDNS1123Subdomain(o.name)) > 0 {
-		return fmt.Errorf("--name: %q cannot name an object: use lower-case letters, digits, - and ., as in web-api", o.name)
+	for flag, name := range map[string]string{"name": o.name, "link": o.link} {
+		if name != "" && len(validation.IsDNS1123Subdomain(name)) > 0 {
+			return fmt.Errorf("--%s: %q cannot name an object: use lower-case letters, digits, - and ., as in web-api", flag, name)
+		}
+	}
+	if o.link != "" && o.delay == 0 {
+		return errors.New("--link: a link is sized for an objective: add --delay, such as --delay 10ms")
 	}
 	if inRange := o.probability >= 1e-12 && o.probability <= 0.5; !inRange {
 		return fmt.Errorf("--probability: %g is not a share of bytes allowed to miss, from 1e-12 to 0.5: for 99.9%% on time write 0.001", o.probability)
 	}
 	return nil
-}
-
-func readTrace(path string, in io.Reader) (traffic.Record, error) {
-	if path == "-" {
-		path = "standard input"
-	} else {
-		file, err := os.Open(path)
-		if err != nil {
-			return traffic.Record{}, err
-		}
-		defer file.Close()
-		in = file
-	}
-	record, err := trace.ReadCSV(in)
-	if err != nil {
-		return traffic.Record{}, fmt.Errorf("%s: %w", path, err)
-	}
-	return record, nil
 }
 
 func (o fitOptions) fit(record traffic.Record) (*v1alpha1.TrafficClass, error) {
@@ -135,8 +153,11 @@ func (o fitOptions) fit(record traffic.Record) (*v1alpha1.TrafficClass, error) {
 		model.Probability = new(v1alpha1.Probability(o.probability))
 	}
 	class := classWith(o.name, v1alpha1.TrafficClassSpec{}, model)
+	if o.delay > 0 {
+		class.Spec.Objective = &v1alpha1.Objective{Delay: resolve.Duration(seconds(o.delay)), Probability: v1alpha1.Probability(o.probability)}
+	}
 	if err := resolve.CheckClass(class); err != nil {
-		return nil, fmt.Errorf("gives a model that is out of range; check that times are in seconds: %w", err)
+		return nil, fmt.Errorf("gives a model that is out of range; check --unit and --time-unit: %w", err)
 	}
 	return class, nil
 }
@@ -149,21 +170,4 @@ func classWith(name string, spec v1alpha1.TrafficClassSpec, model *v1alpha1.Empi
 		ObjectMeta: metav1.ObjectMeta{Name: name},
 		Spec:       spec,
 	}
-}
-
-// remarks say how the trace was read, and why its model might mislead.
-func (o fitOptions) remarks(record traffic.Record) []string {
-	bins := len(record.Bytes)
-	remarks := []string{fmt.Sprintf("read %d bins of %s, %s in all, with a mean of %g Mbit/s", bins, resolve.Duration(record.Bin),
-		resolve.Duration(units.Seconds(units.Round(float64(record.Duration())))), units.Round(record.Total().Per(record.Duration()).Bits()/1e6))}
-	if slices.IsSorted(record.Bytes) && record.Bytes[0] < record.Bytes[bins-1] {
-		remarks = append(remarks, "the bytes never fall: if they are a running counter, this model is wrong, so give each bin's own bytes")
-	}
-	switch needed := resolve.SamplesNeeded(v1alpha1.Probability(o.probability)); {
-	case o.raw:
-		remarks = append(remarks, "this is the plain variance, which understates the tail of real traffic: leave out --raw to plan with it")
-	case int64(bins) < needed:
-		remarks = append(remarks, fmt.Sprintf("a probability of %g needs %d bins to be trusted: record for longer", o.probability, needed))
-	}
-	return remarks
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/lab/labtest"
 	"github.com/tailbound/tailbound/internal/resolve"
+	"github.com/tailbound/tailbound/internal/trace"
 	"github.com/tailbound/tailbound/internal/traffic"
 	"github.com/tailbound/tailbound/internal/units"
 )
@@ -50,6 +51,13 @@ func TestNamesFromFiles(t *testing.T) {
 			t.Errorf("%q gives %q, want %q", path, got, want)
 		}
 	}
+}
+
+func recordIn(t *testing.T, path string) traffic.Record {
+	t.Helper()
+	read, err := readTrace(newRoot(), path, trace.Options{})
+	labtest.Must(t, err)
+	return read.Record
 }
 
 // lateShare replays a record through a fluid queue, and returns the share of its
@@ -97,8 +105,7 @@ func requiredFor(t *testing.T, path string, delay units.Seconds, probability flo
 func TestRequiredCapacityHoldsOnRealTraces(t *testing.T) {
 	var ratios []float64
 	for _, path := range labtest.Traces(t) {
-		record, err := readTrace(path, nil)
-		labtest.Must(t, err)
+		record := recordIn(t, path)
 		for _, bins := range []units.Seconds{2, 10} {
 			for _, probability := range []float64{1e-2, 1e-3} {
 				delay := bins * record.Bin

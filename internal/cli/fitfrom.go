@@ -39,7 +39,7 @@ func firstGiven(cmd *cobra.Command, flags ...string) string {
 
 func (o *fromOptions) run(cmd *cobra.Command, args []string, as string) error {
 	linkName, className, _ := strings.Cut(o.from, "/")
-	switch flag := firstGiven(cmd, "name", "probability", "raw"); {
+	switch flag := firstGiven(cmd, append([]string{"name", "probability", "raw", "delay", "link"}, traceFlags...)...); {
 	case linkName == "" || className == "":
 		return fmt.Errorf("--from: %q is not LINK/CLASS, such as workers/api", o.from)
 	case len(args) > 0:

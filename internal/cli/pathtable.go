@@ -55,7 +55,7 @@ func writePath(p *page.Page, path *v1alpha1.TrafficPath, class *v1alpha1.Traffic
 		}
 		rows = append(rows, row)
 	}
-	p.Table(cells(pathColumns, rows, wide))
+	writeTable(p, pathColumns, rows, wide)
 	for _, kind := range []string{v1alpha1.ConditionObjectivesMet, v1alpha1.ConditionModelValid} {
 		if c := meta.FindStatusCondition(status.Conditions, kind); c.Status != metav1.ConditionTrue {
 			p.Line(c.Reason + ": " + c.Message)

@@ -53,11 +53,15 @@ type list struct {
 	Items []runtime.Object `json:"items"`
 }
 
+func newList(items ...runtime.Object) list {
+	return list{metav1.TypeMeta{APIVersion: "v1", Kind: "List"}, items}
+}
+
 func printPlan(out io.Writer, w *workload, as string) error {
 	if as == formatTable || as == formatWide {
 		return printText(out, planTables(w, as == formatWide))
 	}
-	all := list{TypeMeta: metav1.TypeMeta{APIVersion: "v1", Kind: "List"}}
+	all := newList()
 	for _, class := range w.Classes {
 		all.Items = append(all.Items, class)
 	}

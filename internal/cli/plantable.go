@@ -71,7 +71,7 @@ func writeLink(p *page.Page, link *v1alpha1.SharedLink, classes resolve.Classes,
 	if status.Discipline == v1alpha1.DisciplineLinear {
 		columns = append(slices.Clone(columns), smoothingColumn)
 	}
-	p.Table(cells(columns, planRows(status.Classes, classes), wide))
+	writeTable(p, columns, planRows(status.Classes, classes), wide)
 	for _, result := range status.Classes {
 		if result.Reason != "" {
 			p.Line(fmt.Sprintf("%s: %s: %s", result.Name, result.Reason, result.Message))

@@ -3,11 +3,8 @@ package cli
 import (
 	"fmt"
 	"io"
-	"os"
 	"sync"
 	"time"
-
-	"golang.org/x/term"
 )
 
 const progressWidth = 48
@@ -22,8 +19,8 @@ type progress struct {
 
 func newProgress(to io.Writer, label string) *progress {
 	p := &progress{terminal: io.Discard, label: label, started: time.Now()}
-	if file, ok := to.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
-		p.terminal = file
+	if isTerminal(to) {
+		p.terminal = to
 	}
 	p.show(0)
 	return p
@@ -31,17 +28,22 @@ func newProgress(to io.Writer, label string) *progress {
 
 // show is safe for concurrent use.
 func (p *progress) show(done float64) {
+	p.showText(func() string {
+		text := fmt.Sprintf("%3.0f%%", 100*done)
+		if spent := time.Since(p.started).Seconds(); done > 0 && spent > 1 {
+			text += fmt.Sprintf(", about %.0f s to go", spent/done-spent)
+		}
+		return text
+	})
+}
+
+func (p *progress) showText(text func() string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if time.Since(p.shown) < 100*time.Millisecond {
-		return
+	if time.Since(p.shown) >= 100*time.Millisecond {
+		p.shown = time.Now()
+		fmt.Fprintf(p.terminal, "\r%-*s", progressWidth, p.label+": "+text())
 	}
-	text := fmt.Sprintf("%s: %3.0f%%", p.label, 100*done)
-	if spent := time.Since(p.started).Seconds(); done > 0 && spent > 1 {
-		text += fmt.Sprintf(", about %.0f s to go", spent/done-spent)
-	}
-	p.shown = time.Now()
-	fmt.Fprintf(p.terminal, "\r%-*s", progressWidth, text)
 }
 
 func (p *progress) clear() { fmt.Fprintf(p.terminal, "\r%*s\r", progressWidth, "") }

@@ -3,7 +3,6 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"slices"
 	"strings"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/tailbound/tailbound/internal/crosscheck"
 	"github.com/tailbound/tailbound/internal/resolve"
+	"github.com/tailbound/tailbound/internal/trace"
 	"github.com/tailbound/tailbound/internal/traffic"
 	"github.com/tailbound/tailbound/internal/units"
 )
@@ -32,7 +32,7 @@ func newSimulateCommand() *cobra.Command {
 		Short: "Print each estimate beside a simulation, or a replay of traces",
 		Long: `Simulate plans as "plan" does, and then sends traffic through the planned links and
 paths, as a fluid, and counts the bytes that miss. The traffic is drawn from each
-class's model, or replayed from a trace in the form that "fit" reads.
+class's model, or replayed from a trace in any form that "fit" reads.
 
 Each objective is checked twice: at the level asked for, and at the level that is
 said to be achieved, where misses are common enough to count. Equal input and an
@@ -43,6 +43,7 @@ equal seed give an equal result, on any number of cores.`,
 	}
 	files := addFilenameFlag(cmd)
 	traces := cmd.Flags().StringArray("trace", nil, "CLASS=FILE: replay a trace in place of the class's model; may be repeated")
+	reading := addTraceFlags(cmd)
 	seed := cmd.Flags().Uint64("seed", 1, "the seed of the random numbers")
 	duration := cmd.Flags().Duration("duration", 0, "how much traffic to simulate, such as 20m (default: what a few seconds allow)")
 	step := cmd.Flags().Duration("step", 0, "the time step, such as 50us (default: a 64th of the quickest miss)")
@@ -64,7 +65,7 @@ equal seed give an equal result, on any number of cores.`,
 		if err := w.planAll(cmd.ErrOrStderr()); err != nil {
 			return err
 		}
-		if options.Traces, err = w.readTraces(*traces, cmd.InOrStdin()); err != nil {
+		if options.Traces, err = w.readTraces(cmd, *traces, *reading); err != nil {
 			return err
 		}
 		meter := newProgress(cmd.ErrOrStderr(), "simulating")
@@ -98,7 +99,7 @@ func (w *workload) plans() (links []*resolve.Plan, paths []crosscheck.Path) {
 }
 
 // readTraces reads each CLASS=FILE. Classes that name one file share its record.
-func (w *workload) readTraces(flags []string, stdin io.Reader) (map[string]*traffic.Record, error) {
+func (w *workload) readTraces(cmd *cobra.Command, flags []string, options trace.Options) (map[string]*traffic.Record, error) {
 	byClass, byFile := map[string]*traffic.Record{}, map[string]*traffic.Record{}
 	for _, flag := range flags {
 		name, file, _ := strings.Cut(flag, "=")
@@ -113,11 +114,14 @@ func (w *workload) readTraces(flags []string, stdin io.Reader) (map[string]*traf
 			return nil, fmt.Errorf("--trace: %s has two traces: give it one", name)
 		}
 		if byFile[file] == nil {
-			record, err := readTrace(file, stdin)
+			read, err := readTrace(cmd, file, options)
 			if err != nil {
 				return nil, err
 			}
-			byFile[file] = &record
+			for _, line := range howRead(read) {
+				remark(cmd, shownName(file)+": "+line)
+			}
+			byFile[file] = &read.Record
 		}
 		byClass[name] = byFile[file]
 	}

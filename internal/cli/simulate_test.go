@@ -91,8 +91,7 @@ func TestRefusedAndIsolatedClassesAreSimulatedAsTheirFiguresAre(t *testing.T) {
 func TestPacedPlansHoldOnRealTraces(t *testing.T) {
 	least, most, worst := 1.0, 0.0, 0.0
 	for _, path := range labtest.Traces(t) {
-		record, err := readTrace(path, nil)
-		labtest.Must(t, err)
+		record := recordIn(t, path)
 		period := resolve.Duration(record.Bin)
 		class := fitted(t, path, v1alpha1.Objective{Delay: resolve.Duration(10 * record.Bin), Backlog: "1T", Probability: 1e-3})
 		for _, settings := range []string{"discipline: Linear, packetSize: 0", "discipline: Linear, packetSize: 1", "discipline: Predictive, packetSize: 0", "discipline: Predictive, packetSize: 1"} {
@@ -119,8 +118,7 @@ func TestPacedPlansHoldOnRealTraces(t *testing.T) {
 func TestPathsHoldOnRealTraces(t *testing.T) {
 	var worst float64
 	for _, path := range labtest.Traces(t) {
-		record, err := readTrace(path, nil)
-		labtest.Must(t, err)
+		record := recordIn(t, path)
 		delay := 10 * record.Bin
 		class, rate := fitted(t, path, v1alpha1.Objective{Delay: resolve.Duration(delay), Probability: 1e-2}), requiredFor(t, path, delay, 1e-2)
 		for _, first := range []string{
@@ -147,8 +145,7 @@ func TestPathsHoldOnRealTraces(t *testing.T) {
 // lateShare counts at the ends of bins, and the replay within them too.
 func TestAReplayAgreesWithAPlainQueue(t *testing.T) {
 	for _, path := range labtest.Traces(t) {
-		record, err := readTrace(path, nil)
-		labtest.Must(t, err)
+		record := recordIn(t, path)
 		delay := 40 * record.Bin
 		rate := units.BitsPerSecond(math.Round(leastRate(record, delay, 0.2).Bits()))
 		manifests := fitted(t, path, v1alpha1.Objective{Delay: resolve.Duration(delay), Probability: 0.5}) + link(fmt.Sprintf(ideal+"capacity: %.0f, classes: [{name: a}]", rate.Bits()))

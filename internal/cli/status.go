@@ -28,6 +28,7 @@ Status exits with 0 if it could read the cluster, whatever it found there.`,
   tailbound status workers -o json`,
 	}
 	cluster := addClusterFlags(cmd)
+	completeLinks(cmd, 1, new([]string), cluster)
 	output := addFormatFlag(cmd, formatTable, formatJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(args) > 1 {

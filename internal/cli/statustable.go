@@ -1,12 +1,9 @@
 package cli
 
 import (
-	"cmp"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/page"
@@ -91,21 +88,21 @@ func (r statusReport) tables() string {
 	if len(r.Links) == 0 {
 		p.Paragraph("The cluster has no SharedLinks. For some to start from, see config/samples.")
 	} else {
-		p.Table(narrowed(cells(linkColumns, r.Links, false)))
+		p.Table(cells(linkColumns, r.Links, false))
 	}
 	for _, link := range r.Links {
 		if len(link.Classes) > 0 {
 			p.Paragraph(fmt.Sprintf("SharedLink %s: %s", link.Name, modeCaptions[link.Mode]))
-			p.Table(narrowed(cells(classColumns, classRows(link.Classes), false)))
+			p.Table(cells(classColumns, classRows(link.Classes), false))
 		}
 		if link.TroubledNodes > 0 {
 			p.Paragraph(fmt.Sprintf("Worst nodes of %s: %d of the %d with a problem", link.Name, len(link.WorstNodes), link.TroubledNodes))
-			p.Table(narrowed(cells(nodeColumns, link.WorstNodes, false)))
+			p.Table(cells(nodeColumns, link.WorstNodes, false))
 		}
 	}
 	if len(r.Paths) > 0 {
 		p.Paragraph("TrafficPaths: estimates only, since nothing is observed from end to end")
-		p.Table(narrowed(cells(pathStatusColumns, pathStatusRows(r.Paths), false)))
+		p.Table(cells(pathStatusColumns, pathStatusRows(r.Paths), false))
 	}
 	if len(r.Next) > 0 {
 		p.Heading("What to do next")
@@ -181,43 +178,4 @@ func shortRate(rate v1alpha1.Rate) string {
 		return string(rate)
 	}
 	return strings.NewReplacer(" ", "", "bit/s", "").Replace(units.BitsPerSecond(bits).Text())
-}
-
-// narrowed shortens a table's longest names until it fits a terminal. Figures stay whole.
-func narrowed(table [][]string) [][]string {
-	const terminal, gap, shortest = 100, 3, 5
-
-	widths := make([]int, len(table[0]))
-	var names []int
-	excess := -terminal - gap
-	for i, title := range table[0] {
-		for _, row := range table {
-			widths[i] = max(widths[i], utf8.RuneCountInString(row[i]))
-		}
-		excess += widths[i] + gap
-		if slices.Contains([]string{"LINK", "CLASS", "NODE", "PATH", "BOTTLENECK"}, title) {
-			names = append(names, i)
-		}
-	}
-	spare := func(i int) int { return widths[i] - max(len(table[0][i]), shortest) }
-	for ; excess > 0; excess-- {
-		if widest := slices.MaxFunc(names, func(a, b int) int { return cmp.Compare(spare(a), spare(b)) }); spare(widest) > 0 {
-			widths[widest]--
-		}
-	}
-	for _, row := range table {
-		for _, i := range names {
-			row[i] = elided(row[i], widths[i])
-		}
-	}
-	return table
-}
-
-// elided cuts out a name's middle, since names that are alike tend to differ at an end.
-func elided(name string, width int) string {
-	if len(name) <= width {
-		return name
-	}
-	tail := (width - 1) / 2
-	return name[:width-1-tail] + "…" + name[len(name)-tail:]
 }

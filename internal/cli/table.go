@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/page"
 )
 
 // A column is shown always, or only in wide output.
@@ -28,6 +29,15 @@ func cells[Row any](columns []column[Row], rows []Row, wide bool) [][]string {
 		}
 	}
 	return lines
+}
+
+// writeTable fits a terminal, unless wide output was asked for.
+func writeTable[Row any](p *page.Page, columns []column[Row], rows []Row, wide bool) {
+	if wide {
+		p.WideTable(cells(columns, rows, true))
+	} else {
+		p.Table(cells(columns, rows, false))
+	}
 }
 
 // An objectiveRow is one part of an objective.

@@ -48,7 +48,7 @@ func recorded(tailbound, path string) (workload, error) {
 		return workload{}, err
 	}
 	defer file.Close()
-	original, err := trace.ReadCSV(file)
+	original, err := trace.Read(file, trace.Options{})
 	if err != nil {
 		return workload{}, fmt.Errorf("%s: %w", path, err)
 	}

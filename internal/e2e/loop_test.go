@@ -30,8 +30,9 @@ func realTrace(tb testing.TB, name string, length time.Duration) traffic.Record 
 	file, err := os.Open(traces[i])
 	labtest.Must(tb, err)
 	defer file.Close()
-	record, err := trace.ReadCSV(file)
+	read, err := trace.Read(file, trace.Options{})
 	labtest.Must(tb, err)
+	record := read.Record
 	if name == "bellcore" {
 		record.Bin /= 10
 	}

@@ -38,6 +38,7 @@ func Explain(plan *resolve.Plan, class int) Report {
 		r.Delay = explainPart(s, s.result.Delay, func(d units.Seconds) queue.Threshold { return queue.Threshold{Delay: d} })
 		r.Backlog = explainPart(s, s.result.Backlog, func(x units.Bytes) queue.Threshold { return queue.Threshold{Backlog: x} })
 		r.Horizon = s.horizon()
+		r.Variability = s.variability(r.Horizon)
 		r.Linear, r.Predictive = s.pacing()
 
 		leeway := planner.NewLeeway(s.seat.Link, s.seat.Classes, plan.Allocation(), class)
@@ -95,7 +96,7 @@ func (s subject) pacing() (*Linear, *Predictive) {
 }
 
 func (s subject) capacity() Capacity {
-	c := Capacity{Declared: rateOf(s.seat.Link.Capacity), Required: finite(rateOf(s.plan.Allocation().Required()))}
+	c := Capacity{Declared: rateOf(s.seat.Link.Capacity), Required: finite(rateOf(s.plan.Allocation().Required())), Disciplines: s.alternatives()}
 	var total units.Rate
 	for i, need := range planner.Apart(s.seat.Link, s.seat.Classes) {
 		if class := s.seat.Classes[i]; class.Traffic != nil || class.MinRate > 0 {

@@ -35,9 +35,15 @@ func explainPart[L Level](s subject, tail *planner.Tail[L], threshold func(L) qu
 	if span == 0 && p.Achieved != nil {
 		span = *p.Achieved
 	}
+	pointAt := func(level L) Point[L] {
+		e := s.service.Tail(threshold(level))
+		return Point[L]{Level: level, Probability: e.Probability(), Optimistic: e.Optimistic(), Timescale: e.Timescale}
+	}
 	for _, factor := range curveFactors {
-		e := s.service.Tail(threshold(span * L(factor)))
-		p.Curve = append(p.Curve, Point[L]{Level: span * L(factor), Probability: e.Probability(), Optimistic: e.Optimistic(), Timescale: e.Timescale})
+		p.Curve = append(p.Curve, pointAt(span*L(factor)))
+	}
+	for factor := 1.0 / 16; factor < 3; factor += 1.0 / 16 {
+		p.Outline = append(p.Outline, pointAt(min(tail.Achieved, span)*L(factor)))
 	}
 	if !left {
 		return p

@@ -23,12 +23,14 @@ type Report struct {
 	// Allowed is the objective's probability.
 	Allowed float64 `json:"allowed,omitempty"`
 
-	Delay      *Part[units.Seconds] `json:"delay,omitempty"`
-	Backlog    *Part[units.Bytes]   `json:"backlog,omitempty"`
-	Horizon    *Horizon             `json:"horizon,omitempty"`
-	Linear     *Linear              `json:"linear,omitempty"`
-	Predictive *Predictive          `json:"predictive,omitempty"`
-	Capacity   Capacity             `json:"capacity"`
+	Delay   *Part[units.Seconds] `json:"delay,omitempty"`
+	Backlog *Part[units.Bytes]   `json:"backlog,omitempty"`
+	Horizon *Horizon             `json:"horizon,omitempty"`
+	// Variability is the class's traffic over timescale.
+	Variability []Deviation `json:"variability,omitempty"`
+	Linear      *Linear     `json:"linear,omitempty"`
+	Predictive  *Predictive `json:"predictive,omitempty"`
+	Capacity    Capacity    `json:"capacity"`
 	// Remedies is set if the class does not get what it needs, and Headroom if it does.
 	Remedies *Remedies `json:"remedies,omitempty"`
 	Headroom *Headroom `json:"headroom,omitempty"`
@@ -64,8 +66,10 @@ type Part[L Level] struct {
 	Cautious *float64 `json:"cautious,omitempty"`
 
 	Curve []Point[L] `json:"curve"`
-	Way   *Way       `json:"way,omitempty"`
-	Jumps []Jump[L]  `json:"jumps,omitempty"`
+	// Outline has more points of it, for drawing: also where it falls, if that is far below the objective.
+	Outline []Point[L] `json:"-"`
+	Way     *Way       `json:"way,omitempty"`
+	Jumps   []Jump[L]  `json:"jumps,omitempty"`
 
 	RefinedExponent            *float64 `json:"refinedExponent,omitempty"`
 	AsymptoticBound            *float64 `json:"asymptoticBound,omitempty"`
@@ -126,6 +130,12 @@ type Horizon struct {
 	Backlog units.Bytes   `json:"backlog,omitempty"`
 }
 
+// Deviation is that of the class's rate, when averaged over an interval.
+type Deviation struct {
+	Interval units.Seconds `json:"interval"`
+	StdDev   Rate          `json:"stdDev"`
+}
+
 // Paced is the class's paced rate.
 type Paced struct {
 	OutputMean   Rate `json:"outputMean"`
@@ -170,7 +180,14 @@ type Capacity struct {
 	// Apart is the total of Classes.
 	Apart *Rate `json:"apart,omitempty"`
 	// Classes leaves out those of which nothing is known or reserved.
-	Classes []Alone `json:"classes,omitempty"`
+	Classes     []Alone       `json:"classes,omitempty"`
+	Disciplines []Alternative `json:"disciplines"`
+}
+
+// Alternative is what the link would need under one discipline.
+type Alternative struct {
+	Discipline v1alpha1.Discipline `json:"discipline"`
+	Required   *Rate               `json:"required,omitempty"`
 }
 
 // Alone is what one class would need on a link of its own.

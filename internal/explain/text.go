@@ -211,6 +211,11 @@ func (c Capacity) write(p *page.Page) {
 		}
 		p.Paragraph(fmt.Sprintf("Sharing %s %.1f%%.", verb, math.Abs(saved)))
 	}
+	rows = [][]string{{"UNDER", "IT WOULD NEED"}}
+	for _, a := range c.Disciplines {
+		rows = append(rows, []string{string(a.Discipline), need(a.Required)})
+	}
+	p.Table(rows)
 }
 
 func (r *Remedies) write(p *page.Page) {
@@ -218,15 +223,26 @@ func (r *Remedies) write(p *page.Page) {
 		return
 	}
 	p.Heading("What would help")
-	var rows [][]string
+	if r.Capacity == 0 {
+		p.Paragraph(r.Message)
+	}
+	if rows := r.Rows(); len(rows) > 0 {
+		p.Paragraph("Any one of these would do:")
+		p.Table(rows)
+	}
+}
+
+// Rows returns the name and the words of each remedy.
+func (r *Remedies) Rows() (rows [][]string) {
+	if r == nil {
+		return nil
+	}
 	if r.Capacity > 0 {
 		text := fmt.Sprintf("%s, which is %s more", r.Capacity.Text(), r.MoreCapacity.Text())
 		if r.PacketSize > 0 {
 			text += fmt.Sprintf(", with packetSize: %g", r.PacketSize)
 		}
 		rows = append(rows, []string{"More capacity", text})
-	} else {
-		p.Paragraph(r.Message)
 	}
 	if r.Traffic > 0 {
 		rows = append(rows, []string{"Less traffic", fmt.Sprintf("%.1f%% fewer sources, for a mean of %s", math.Ceil(1000*(1-r.Traffic))/10, r.MeanRate.Text())})
@@ -244,8 +260,5 @@ func (r *Remedies) write(p *page.Page) {
 	if r.Probability > 0 {
 		rows = append(rows, []string{"More misses allowed", fmt.Sprintf("a probability of %g", r.Probability)})
 	}
-	if len(rows) > 0 {
-		p.Paragraph("Any one of these would do:")
-		p.Table(rows)
-	}
+	return rows
 }

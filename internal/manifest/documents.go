@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -33,21 +34,39 @@ func (o *object) title() string {
 // apiVersion is misspelt. Other projects may have a TrafficClass or a TrafficPath
 // too, so those are left alone under a group that does not resemble ours.
 func (o *object) ours() bool {
-	group, _, _ := strings.Cut(strings.ToLower(o.GetAPIVersion()), "/")
-	switch o.GetKind() {
-	case v1alpha1.KindSharedLink:
+	group, _, _ := strings.Cut(strings.ToLower(o.loosely("apiVersion")), "/")
+	switch kind := o.loosely("kind"); {
+	case strings.EqualFold(kind, v1alpha1.KindSharedLink):
 		return true
-	case v1alpha1.KindTrafficClass, v1alpha1.KindTrafficPath:
+	case strings.EqualFold(kind, v1alpha1.KindTrafficClass) || strings.EqualFold(kind, v1alpha1.KindTrafficPath):
 		return !strings.Contains(group, ".") || strings.HasPrefix(group, "tail")
 	}
 	return group == v1alpha1.GroupVersion.Group
 }
 
+// spelling returns a field's name in the letter case that the object has it.
+func (o *object) spelling(name string) string {
+	if _, exact := o.Object[name]; !exact {
+		for written := range o.Object {
+			if strings.EqualFold(written, name) {
+				return written
+			}
+		}
+	}
+	return name
+}
+
+// loosely returns a field's text, whatever the letter case of its name.
+func (o *object) loosely(name string) string {
+	text, _ := o.Object[o.spelling(name)].(string)
+	return text
+}
+
 // objects yields the tailbound objects of a YAML or JSON stream, those inside
-// lists included. The decoder is the one that kubectl uses; it reads UTF-16 too.
-func objects(r io.Reader) iter.Seq2[object, error] {
+// lists included. The decoder is the one that kubectl uses.
+func objects(text []byte) iter.Seq2[object, error] {
 	return func(yield func(object, error) bool) {
-		decoder := yamlv2.NewDecoder(r)
+		decoder := yamlv2.NewDecoder(bytes.NewReader(text))
 		decoder.SetStrict(true)
 		for {
 			var document any
@@ -57,7 +76,7 @@ func objects(r io.Reader) iter.Seq2[object, error] {
 				return
 			}
 			if err != nil && !errors.As(err, &repeatedKeys) {
-				yield(object{}, fmt.Errorf("is not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: ")))
+				yield(object{}, fmt.Errorf("is not valid YAML: %s%s", strings.TrimPrefix(err.Error(), "yaml: "), likelyCause(text)))
 				return
 			}
 			found, err := objectsIn(document)
@@ -78,6 +97,9 @@ func objects(r io.Reader) iter.Seq2[object, error] {
 
 // objectsIn converts a decoded document to JSON's types, as kubectl does.
 func objectsIn(document any) ([]object, error) {
+	if tooDeep(document, deepest) {
+		return nil, fmt.Errorf("is nested more than the limit of %d levels: check its brackets and its indentation", deepest)
+	}
 	text, err := yamlv2.Marshal(document)
 	if err != nil {
 		return nil, err
@@ -100,8 +122,8 @@ func flatten(value any) (found []object) {
 		}
 	case map[string]any:
 		o := object{unstructured.Unstructured{Object: value}}
-		if strings.HasSuffix(o.GetKind(), "List") {
-			return flatten(value["items"])
+		if strings.HasSuffix(strings.ToLower(o.loosely("kind")), "list") {
+			return flatten(value[o.spelling("items")])
 		}
 		if o.ours() {
 			return []object{o}

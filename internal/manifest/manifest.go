@@ -3,6 +3,7 @@
 package manifest
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -13,6 +14,7 @@ import (
 	"strings"
 
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+	"k8s.io/apimachinery/pkg/runtime"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 )
@@ -55,6 +57,19 @@ func Load(paths []string, stdin io.Reader) (*Set, error) {
 	return set, errors.Join(faults...)
 }
 
+// WithDefaults returns a link as an API server would store it.
+func WithDefaults(link *v1alpha1.SharedLink) (*v1alpha1.SharedLink, error) {
+	fields, err := runtime.DefaultUnstructuredConverter.ToUnstructured(link)
+	if err != nil {
+		return nil, err
+	}
+	set := &Set{files: map[objectID]string{}}
+	if err := errors.Join(set.add("", object{unstructured.Unstructured{Object: fields}})...); err != nil {
+		return nil, err
+	}
+	return set.Links[0], nil
+}
+
 func manifestsUnder(root string) ([]string, error) {
 	info, err := os.Stat(root)
 	if err != nil {
@@ -72,7 +87,7 @@ func manifestsUnder(root string) ([]string, error) {
 			if entry.IsDir() {
 				return fs.SkipDir
 			}
-		case !entry.IsDir() && slices.Contains([]string{".yaml", ".yml", ".json"}, strings.ToLower(filepath.Ext(path))):
+		case !entry.IsDir() && slices.Contains([]string{".yaml", ".yml", ".json"}, strings.ToLower(filepath.Ext(strings.TrimSuffix(path, ".gz")))):
 			files = append(files, filepath.Join(root, path))
 		}
 		return nil
@@ -90,8 +105,12 @@ func (s *Set) readFile(path string) error {
 }
 
 func (s *Set) read(file string, r io.Reader) error {
+	text, err := readText(r)
+	if err != nil {
+		return fmt.Errorf("%s: %w", file, err)
+	}
 	var faults []error
-	for object, err := range objects(r) {
+	for object, err := range objects(text) {
 		if err != nil {
 			faults = append(faults, fmt.Errorf("%s: %w", file, err))
 			continue
@@ -104,6 +123,11 @@ func (s *Set) read(file string, r io.Reader) error {
 }
 
 func (s *Set) add(file string, o object) []error {
+	for _, name := range []string{"apiVersion", "kind"} {
+		if written := o.spelling(name); written != name {
+			return []error{fmt.Errorf("%s: letter case matters: write %s: %s", written, name, cmp.Or(map[string]string{"apiVersion": v1alpha1.GroupVersion.String()}[name], o.loosely(name)))}
+		}
+	}
 	switch version, kind := v1alpha1.GroupVersion.String(), o.GetKind(); {
 	case o.GetAPIVersion() != version:
 		return []error{fmt.Errorf("apiVersion: %q is not known: write %s", o.GetAPIVersion(), version)}

@@ -41,10 +41,16 @@ func (p *Page) Paragraph(text string) {
 	p.block(strings.Join(lines, "\n"))
 }
 
-// Table adds rows of cells, in columns.
+// Table adds rows of cells, in columns. It shortens long names in them to fit a terminal.
 func (p *Page) Table(rows [][]string) {
+	narrow(rows, terminal-len(p.indent))
+	p.WideTable(rows)
+}
+
+// WideTable is Table with nothing shortened.
+func (p *Page) WideTable(rows [][]string) {
 	var text strings.Builder
-	table := tabwriter.NewWriter(&text, 0, 0, 3, ' ', 0)
+	table := tabwriter.NewWriter(&text, 0, 0, gap, ' ', 0)
 	for _, cells := range rows {
 		fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}

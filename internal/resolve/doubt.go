@@ -25,7 +25,7 @@ func doubtAbout(class *v1alpha1.TrafficClass, result planner.Result) *v1alpha1.D
 	if class.Spec.Objective == nil {
 		return nil
 	}
-	e := evidence{allowed: class.Spec.Objective.Probability}
+	e := newEvidence(class.Spec.Objective)
 	if e.add(result.Delay, result.Backlog, nil); result.Verdict == planner.Admitted {
 		e.add(nil, nil, result.Overload)
 	}
@@ -36,11 +36,21 @@ func doubtAbout(class *v1alpha1.TrafficClass, result planner.Result) *v1alpha1.D
 type evidence struct {
 	allowed    v1alpha1.Probability
 	timescales []units.Seconds
+	// delay is the objective's, or zero.
+	delay units.Seconds
 	// worst is the caution that is highest among the estimates that meet the
 	// objective, and estimate is its own.
 	worst    queue.Caution
 	estimate float64
 	overload float64
+}
+
+func newEvidence(objective *v1alpha1.Objective) evidence {
+	e := evidence{allowed: objective.Probability}
+	if objective.Delay != "" {
+		e.delay = new(fields).time("", objective.Delay)
+	}
+	return e
 }
 
 // add takes figures, any of which may be nil.
@@ -69,7 +79,7 @@ func (e *evidence) doubt(class *v1alpha1.TrafficClass) *v1alpha1.Doubt {
 		if part.Empirical == nil {
 			continue
 		}
-		if doubt := doubtAboutTable(part.Empirical, e.allowed, e.timescales); doubt != nil {
+		if doubt := e.doubtAboutTable(part.Empirical); doubt != nil {
 			return doubt
 		}
 	}
@@ -103,14 +113,19 @@ func doubt(reason, message string) *v1alpha1.Doubt {
 	return &v1alpha1.Doubt{Reason: reason, Message: message}
 }
 
-func doubtAboutTable(table *v1alpha1.Empirical, wanted v1alpha1.Probability, timescales []units.Seconds) *v1alpha1.Doubt {
+func (e *evidence) doubtAboutTable(table *v1alpha1.Empirical) *v1alpha1.Doubt {
 	const slack = 1.001 // a timescale at the table's very edge is found only so closely
+	const finer = "Record the traffic in shorter bins, or let the nodes measure it with mode: Observe."
 
-	scales := new(fields).scales("", table.Scales)
-	for _, t := range timescales {
+	scales, wanted := new(fields).scales("", table.Scales), e.allowed
+	// However flat such averages are, they hide the bursts that make a byte late.
+	if first := scales[0].Interval; e.delay > 0 && first > 100*e.delay {
+		return doubt(v1alpha1.ReasonBelowResolution, fmt.Sprintf("Averages over %s cannot support a delay of %s: they hide the bursts that matter. %s", Duration(units.Seconds(units.Round(float64(first)))), Duration(e.delay), finer))
+	}
+	for _, t := range e.timescales {
 		builds := fmt.Sprintf("A miss would build up over %s", durationRoundedUp(t))
 		if first := scales[0].Interval; t*slack < first {
-			return doubt(v1alpha1.ReasonBelowResolution, fmt.Sprintf("%s, and the model starts at %s. Record the traffic in shorter bins.", builds, Duration(first)))
+			return doubt(v1alpha1.ReasonBelowResolution, fmt.Sprintf("%s, and the model starts at %s. %s", builds, Duration(first), finer))
 		}
 		if last := scales[len(scales)-1].Interval; t > last*slack {
 			return doubt(v1alpha1.ReasonBeyondHorizon, fmt.Sprintf("%s, and the model ends at %s. Record the traffic for longer.", builds, Duration(last)))

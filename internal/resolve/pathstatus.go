@@ -89,7 +89,7 @@ func (p *PathPlan) conditions(status v1alpha1.TrafficPathStatus) []metav1.Condit
 
 // Doubt returns the first reason not to trust a path's Result, or nil.
 func (p *PathPlan) Doubt() *v1alpha1.Doubt {
-	e := evidence{allowed: p.written.Probability}
+	e := newEvidence(p.written)
 	e.add(p.Result.Delay, nil, nil)
 	for _, hop := range p.Result.Hops {
 		e.add(nil, hop.Backlog, hop.Overload)

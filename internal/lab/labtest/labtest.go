@@ -31,7 +31,7 @@ func Main(m *testing.M) {
 func Must(tb testing.TB, errs ...error) {
 	tb.Helper()
 	err := errors.Join(errs...)
-	for _, missing := range []error{lab.ErrNoNamespaces, lab.ErrNoControlPlane, lab.ErrNoRoot} {
+	for _, missing := range []error{lab.ErrNoNamespaces, lab.ErrNoControlPlane, lab.ErrNoRoot, lab.ErrNoProgram} {
 		if errors.Is(err, missing) && os.Getenv("CI") == "" {
 			tb.Skip(err)
 		}

@@ -1,0 +1,59 @@
+package cli
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/resolve"
+	"github.com/tailbound/tailbound/internal/traffic"
+)
+
+// diagnostics say what kind of traffic a record holds.
+func diagnostics(record traffic.Record) []string {
+	d, varies := traffic.Diagnose(record)
+	if !varies {
+		return nil
+	}
+	memory := "bursts come and go independently"
+	switch {
+	case d.Hurst > 0.6:
+		memory = "busy spells last"
+	case d.Hurst < 0.4:
+		memory = "it is steadier than chance"
+	}
+	correlation := "the autocorrelation is significant up to " + d.Memory.Text()
+	switch d.Memory {
+	case 0:
+		correlation = "no autocorrelation is significant"
+	case d.Longest:
+		correlation += " or more"
+	}
+	shape := "the deviation is concave over time, so the horizon is exact"
+	if d.Convex > 0 {
+		shape = "the deviation is not concave at " + d.Convex.Text() + ", so the horizon is only a guide"
+	}
+	marginal := "are far from Gaussian"
+	if math.Abs(d.Skewness) < 0.5 && math.Abs(d.Kurtosis) < 1 {
+		marginal = "are close to Gaussian"
+	}
+	return []string{
+		fmt.Sprintf("Hurst slope %.2f: %s; %s", d.Hurst, memory, correlation),
+		fmt.Sprintf("skewness %.2f and excess kurtosis %.2f: the bins %s", d.Skewness, d.Kurtosis, marginal),
+		shape,
+	}
+}
+
+// warnings say why a record's model might mislead.
+func (o fitOptions) warnings(record traffic.Record) (warnings []string) {
+	if record.Total() == 0 {
+		warnings = append(warnings, "nothing was sent: check that this is the right column")
+	}
+	switch needed := resolve.SamplesNeeded(v1alpha1.Probability(o.probability)); {
+	case o.raw:
+		warnings = append(warnings, "this is the plain variance, which understates the tail of real traffic: leave out --raw to plan with it")
+	case int64(len(record.Bytes)) < needed:
+		warnings = append(warnings, fmt.Sprintf("a probability of %g needs %d bins to be trusted: record for longer", o.probability, needed))
+	}
+	return warnings
+}

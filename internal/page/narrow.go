@@ -1,0 +1,53 @@
+package page
+
+import (
+	"cmp"
+	"slices"
+	"unicode/utf8"
+)
+
+const (
+	terminal = 100
+	gap      = 3
+)
+
+// nameTitles are those of columns of names, besides a table's first.
+var nameTitles = []string{"LINK", "CLASS", "NODE", "PATH", "BOTTLENECK"}
+
+// narrow shortens a table's longest names until it fits. Figures stay whole.
+func narrow(table [][]string, room int) {
+	const shortest = 5
+
+	widths := make([]int, len(table[0]))
+	var names []int
+	excess := -room - gap
+	for i, title := range table[0] {
+		for _, row := range table {
+			widths[i] = max(widths[i], utf8.RuneCountInString(row[i]))
+		}
+		excess += widths[i] + gap
+		if i == 0 || slices.Contains(nameTitles, title) {
+			names = append(names, i)
+		}
+	}
+	spare := func(i int) int { return widths[i] - max(len(table[0][i]), shortest) }
+	for ; excess > 0; excess-- {
+		if widest := slices.MaxFunc(names, func(a, b int) int { return cmp.Compare(spare(a), spare(b)) }); spare(widest) > 0 {
+			widths[widest]--
+		}
+	}
+	for _, row := range table {
+		for _, i := range names {
+			row[i] = elided([]rune(row[i]), widths[i])
+		}
+	}
+}
+
+// elided cuts out a name's middle, since names that are alike tend to differ at an end.
+func elided(name []rune, width int) string {
+	if len(name) <= width {
+		return string(name)
+	}
+	tail := (width - 1) / 2
+	return string(name[:width-1-tail]) + "…" + string(name[len(name)-tail:])
+}

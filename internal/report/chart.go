@@ -1,0 +1,151 @@
+package report
+
+import (
+	"fmt"
+	"html/template"
+	"image/color"
+	"math"
+	"strings"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/text"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgsvg"
+)
+
+// The colours are Okabe and Ito's, which the colour-blind can tell apart.
+var (
+	blue, paleBlue = rgb(0x0072b2), rgb(0xa9cfe6)
+	red            = rgb(0xd55e00)
+	palette        = []color.RGBA{blue, rgb(0xe69f00), rgb(0x009e73), rgb(0xcc79a7), rgb(0x56b4e9), red}
+	ink, grey      = rgb(0x1c2430), rgb(0x5b6675)
+	faint, wash    = rgb(0xcdd4de), color.NRGBA{R: 0xe6, G: 0x9f, A: 0x1c}
+)
+
+func rgb(hex uint32) color.RGBA {
+	return color.RGBA{uint8(hex >> 16), uint8(hex >> 8), uint8(hex), 0xff}
+}
+
+// A chart is a plot whose legend is left to the page, where long names can wrap.
+type chart struct {
+	*plot.Plot
+	grid   *plotter.Grid
+	legend []key
+}
+
+func newChart(across, up string) *chart {
+	c := &chart{Plot: plot.New(), grid: plotter.NewGrid()}
+	c.X.Label.Text, c.Y.Label.Text = across, up
+	sans := font.Font{Typeface: "Liberation", Variant: "Sans", Size: 11.5}
+	for _, axis := range []*plot.Axis{&c.X, &c.Y} {
+		axis.Label.TextStyle.Font, axis.Label.TextStyle.Color, axis.Label.Padding = sans, grey, 4
+		axis.Tick.Label.Font, axis.Tick.Label.Color = sans, ink
+		axis.Color, axis.Tick.Color, axis.Tick.Length, axis.Padding = grey, grey, 4, 0
+	}
+	c.grid.Vertical.Color, c.grid.Horizontal.Color = faint, faint
+	c.Add(c.grid)
+	return c
+}
+
+func (c *chart) stroke(name string, colour color.RGBA, points plotter.XYs, width vg.Length, dashes ...vg.Length) {
+	c.Add(&plotter.Line{XYs: points, LineStyle: draw.LineStyle{Color: colour, Width: width, Dashes: dashes}})
+	c.legend = append(c.legend, key{name, fmt.Sprintf("#%02x%02x%02x", colour.R, colour.G, colour.B), len(dashes) > 0})
+}
+
+func (c *chart) line(name string, colour color.RGBA, points plotter.XYs) {
+	c.stroke(name, colour, points, 2)
+}
+
+func (c *chart) guide(name string, colour color.RGBA, points plotter.XYs) {
+	c.stroke(name, colour, points, 1.2, 4, 3)
+}
+
+// A mark draws where the data's coordinates say, and leaves the axes' ranges alone.
+type mark func(on draw.Canvas, x, y func(float64) vg.Length)
+
+func (m mark) Plot(on draw.Canvas, p *plot.Plot) {
+	x, y := p.Transforms(&on)
+	m(on, x, y)
+}
+
+func (c *chart) ring(colour color.RGBA, at plotter.XY) {
+	c.Add(mark(func(on draw.Canvas, x, y func(float64) vg.Length) {
+		on.DrawGlyph(draw.GlyphStyle{Color: colour, Radius: 4.5, Shape: draw.CircleGlyph{}}, vg.Point{X: x(at.X), Y: y(at.Y)})
+		on.DrawGlyph(draw.GlyphStyle{Color: color.White, Radius: 2.5, Shape: draw.CircleGlyph{}}, vg.Point{X: x(at.X), Y: y(at.Y)})
+	}))
+}
+
+func fill(on draw.Canvas, colour color.Color, left, bottom, right, top vg.Length) {
+	on.FillPolygon(colour, []vg.Point{{X: left, Y: bottom}, {X: right, Y: bottom}, {X: right, Y: top}, {X: left, Y: top}})
+}
+
+func (c *chart) shade(from, to float64) {
+	c.Add(mark(func(on draw.Canvas, x, _ func(float64) vg.Length) { fill(on, wash, x(from), on.Min.Y, x(to), on.Max.Y) }))
+}
+
+func (c *chart) bar(colour color.RGBA, height, length float64, label string) {
+	style := c.X.Tick.Label
+	style.XAlign, style.YAlign = text.XLeft, text.YCenter
+	c.Add(mark(func(on draw.Canvas, x, y func(float64) vg.Length) {
+		fill(on, colour, x(0), y(height-0.3), x(length), y(height+0.3))
+		fill(on, color.White, x(length)+2, y(height)-7, x(length)+6+style.Width(label), y(height)+7)
+		on.FillText(style, vg.Point{X: x(length) + 4, Y: y(height)}, label)
+	}))
+}
+
+// linear gives an axis a range, and a few round ticks.
+func linear(axis *plot.Axis, from, to float64, label func(float64) string) {
+	const mostTicks = 5
+
+	if to <= from {
+		to = from + 1
+	}
+	step := math.Pow(10, math.Floor(math.Log10((to-from)/mostTicks)))
+	for _, factor := range []float64{2, 2.5, 2} {
+		if (to-from)/step > mostTicks {
+			step *= factor
+		}
+	}
+	var ticks plot.ConstantTicks
+	for n := math.Ceil(from / step); n*step <= to; n++ {
+		if n == 0 {
+			ticks = append(ticks, plot.Tick{Label: "0"})
+		} else {
+			ticks = append(ticks, plot.Tick{Value: n * step, Label: label(n * step)})
+		}
+	}
+	axis.Min, axis.Max, axis.Tick.Marker = from, to, ticks
+}
+
+// logarithmic puts ticks at powers of ten, and on a short axis also between them.
+func logarithmic(axis *plot.Axis, from, to float64, label func(float64) string) {
+	const mostTicks = 6
+
+	decades, multiples := math.Log10(to/from), []float64{1}
+	if decades < 2 {
+		multiples = []float64{1, 2, 5}
+	}
+	var ticks plot.ConstantTicks
+	for power := math.Floor(math.Log10(to) + 1e-9); power >= math.Log10(from)-1; power -= math.Ceil(decades / mostTicks) {
+		for _, multiple := range multiples {
+			if value := multiple * math.Pow(10, power); value >= from && value <= to {
+				ticks = append(ticks, plot.Tick{Value: value, Label: label(value)})
+			}
+		}
+	}
+	axis.Min, axis.Max, axis.Scale, axis.Tick.Marker = from, to, plot.LogScale{}, ticks
+}
+
+// into draws the chart in a panel. It is safe as HTML: it has none of a user's text, and vgsvg escapes all.
+func (c *chart) into(p panel) panel {
+	canvas := vgsvg.New(370, 240)
+	c.Draw(draw.Crop(draw.New(canvas), 0, -6, 2, -6))
+	var svg strings.Builder
+	_, _ = canvas.WriteTo(&svg)                        // a Builder cannot fail
+	_, element, _ := strings.Cut(svg.String(), "<svg") // without the XML prologue
+	p.Plot, p.Legend = template.HTML("<svg"+element), c.legend
+	return p
+}
