@@ -92,6 +92,7 @@ type reconciler struct {
 // Reconcile never returns an error: backing off would delay the recheck.
 func (r *reconciler) Reconcile(ctx context.Context, _ reconcile.Request) (reconcile.Result, error) {
 	limitGarbage()
+	forgetStartUp()
 	var fault string
 	if err := r.converge(ctx); err != nil && ctx.Err() == nil {
 		if fault = err.Error(); fault != r.lastFault {

@@ -12,6 +12,9 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/tailbound/tailbound/internal/page"
 )
 
 // Exit codes. Scripts depend on them.
@@ -74,11 +77,27 @@ its delay or backlog objective, and programs Kubernetes nodes to match.`,
 	}
 	root.AddCommand(newPlanCommand(), newFitCommand(), newExplainCommand(), newSimulateCommand(), newStatusCommand(),
 		newManagerCommand(), newAgentCommand(), newCleanupCommand(), newVersionCommand())
-	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), "FlagUsages ", "FlagUsagesWrapped 100 "))
+	for _, cmd := range root.Commands() {
+		wrapFlagUsage(cmd.Flags())
+	}
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w: see %q", err, cmd.CommandPath()+" --help")
 	})
 	return root
+}
+
+// wrapFlagUsage keeps help within 100 columns. A template of our own would do that too, but
+// would stop the linker from dropping unused methods.
+func wrapFlagUsage(flags *pflag.FlagSet) {
+	const room = 100 - len("  -x, --  string   ") - len(" (default table)")
+
+	var longest int
+	flags.VisitAll(func(flag *pflag.Flag) {
+		if !flag.Hidden {
+			longest = max(longest, len(flag.Name))
+		}
+	})
+	flags.VisitAll(func(flag *pflag.Flag) { flag.Usage = page.Wrap(flag.Usage, room-longest) })
 }
 
 func execute(ctx context.Context, root *cobra.Command, args []string, streams Streams) int {

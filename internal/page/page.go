@@ -28,17 +28,20 @@ func (p *Page) Heading(title string) {
 }
 
 // Paragraph adds text, wrapped.
-func (p *Page) Paragraph(text string) {
+func (p *Page) Paragraph(text string) { p.block(Wrap(text, width-len(p.indent))) }
+
+// Wrap breaks text between words, into lines of at most so many characters.
+func Wrap(text string, room int) string {
 	var lines []string
 	for word := range strings.FieldsSeq(text) {
 		last := len(lines) - 1
-		if last < 0 || utf8.RuneCountInString(p.indent+lines[last]+" "+word) > width {
+		if last < 0 || utf8.RuneCountInString(lines[last]+" "+word) > room {
 			lines = append(lines, word)
 		} else {
 			lines[last] += " " + word
 		}
 	}
-	p.block(strings.Join(lines, "\n"))
+	return strings.Join(lines, "\n")
 }
 
 // Table adds rows of cells, in columns. It shortens long names in them to fit a terminal.

@@ -2,7 +2,6 @@ package report
 
 import (
 	"fmt"
-	"html/template"
 	"image/color"
 	"math"
 	"strings"
@@ -14,6 +13,7 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgsvg"
+	g "maragu.dev/gomponents"
 )
 
 // The colours are Okabe and Ito's, which the colour-blind can tell apart.
@@ -146,6 +146,6 @@ func (c *chart) into(p panel) panel {
 	var svg strings.Builder
 	_, _ = canvas.WriteTo(&svg)                        // a Builder cannot fail
 	_, element, _ := strings.Cut(svg.String(), "<svg") // without the XML prologue
-	p.Plot, p.Legend = template.HTML("<svg"+element), c.legend
+	p.Plot, p.Legend = g.Raw("<svg"+element), c.legend
 	return p
 }

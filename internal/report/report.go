@@ -2,22 +2,19 @@
 package report
 
 import (
-	_ "embed"
 	"fmt"
-	"html/template"
 	"io"
 	"maps"
 	"slices"
+
+	g "maragu.dev/gomponents"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/explain"
 	"github.com/tailbound/tailbound/internal/units"
 )
 
-//go:embed page.html
-var pageSource string
-
-// A page is what the template shows.
+// A page is all that is shown.
 type page struct {
 	*explain.Report
 	Description, Version string
@@ -26,7 +23,6 @@ type page struct {
 	Verdict, Mood string
 	Headlines     []figure
 	Panels        []panel
-	Help          [][]string
 }
 
 // A figure is a number with its meaning.
@@ -39,7 +35,7 @@ type figure struct {
 // A panel is a plot, with the numbers behind it.
 type panel struct {
 	ID, Title, Caption string
-	Plot               template.HTML
+	Plot               g.Node
 	Legend             []key
 	Header             []string
 	Rows               []row
@@ -58,17 +54,13 @@ type key struct {
 
 // Write writes the page for a class.
 func Write(to io.Writer, r *explain.Report, class *v1alpha1.TrafficClass, version string) error {
-	p := page{Report: r, Description: class.Annotations["kubernetes.io/description"], Version: version, Headlines: headlines(r), Help: r.Remedies.Rows()}
+	p := page{Report: r, Description: class.Annotations["kubernetes.io/description"], Version: version, Headlines: headlines(r)}
 	for _, name := range slices.Sorted(maps.Keys(class.Labels)) {
 		p.Labels = append(p.Labels, name+"="+class.Labels[name])
 	}
 	p.Verdict, p.Mood = verdict(r)
 	p.Panels = slices.Concat(partPanels(r.Delay, "delay", r.Allowed), partPanels(r.Backlog, "backlog", r.Allowed), variabilityPanel(r), capacityPanel(r))
-	layout, err := template.New("page").Parse(pageSource)
-	if err != nil {
-		return err
-	}
-	return layout.Execute(to, p)
+	return p.node().Render(to)
 }
 
 func verdict(r *explain.Report) (words, mood string) {
