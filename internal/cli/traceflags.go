@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -17,12 +18,13 @@ import (
 	"github.com/tailbound/tailbound/internal/units"
 )
 
-var traceFlags = []string{"column", "unit", "bin", "time-column", "time-unit", "decimal"}
+var traceFlags = []string{"column", "rows", "unit", "bin", "time-column", "time-unit", "decimal"}
 
 // addTraceFlags adds those that settle what a trace leaves open.
 func addTraceFlags(cmd *cobra.Command) *trace.Options {
 	o, flags := &trace.Options{}, cmd.Flags()
 	flags.StringVar(&o.Column, "column", "", "the `NAME` or number of the column, series or interface to read")
+	flags.StringVar(&o.Rows, "rows", "", "read only the rows that have this `NAME` in a cell, such as eth0")
 	flags.Func("unit", "the values' `UNIT`: bytes or bits in each interval, a rate such as bytes/s or Mbit/s, counter or packet", func(text string) (err error) {
 		o.Unit, err = trace.ParseUnit(text)
 		return err
@@ -108,8 +110,11 @@ func (c *counting) Read(p []byte) (int, error) {
 
 // howRead says what a trace was taken to hold.
 func howRead(t trace.Trace) []string {
-	totals := fmt.Sprintf("read %d bins of %s, %s in all, with a mean of %s", len(t.Bytes), resolve.Duration(units.Seconds(units.Round(float64(t.Bin)))),
-		resolve.Duration(units.Seconds(units.Round(float64(t.Duration())))), t.Total().Per(t.Duration()).Text())
+	rounded := func(t units.Seconds) string {
+		return cmp.Or(string(resolve.Duration(units.Seconds(units.Round(float64(t))))), t.Text())
+	}
+	totals := fmt.Sprintf("read %d bins of %s, %s in all, with a mean of %s", len(t.Bytes), rounded(t.Bin),
+		rounded(t.Duration()), t.Total().Per(t.Duration()).Text())
 	return append([]string{totals, "from " + t.Source}, t.Notes...)
 }
 

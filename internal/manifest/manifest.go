@@ -3,6 +3,7 @@
 package manifest
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -110,13 +111,17 @@ func (s *Set) read(file string, r io.Reader) error {
 		return fmt.Errorf("%s: %w", file, err)
 	}
 	var faults []error
+	var cause string
+	if bytes.ContainsRune(text, '\u00a0') { // as indentation it is valid YAML, with another meaning
+		cause = likelyCause(text)
+	}
 	for object, err := range objects(text) {
 		if err != nil {
 			faults = append(faults, fmt.Errorf("%s: %w", file, err))
 			continue
 		}
 		for _, fault := range s.add(file, object) {
-			faults = append(faults, fmt.Errorf("%s: %s: %w", file, object.title(), fault))
+			faults = append(faults, fmt.Errorf("%s: %s: %w%s", file, object.title(), fault, cause))
 		}
 	}
 	return errors.Join(faults...)

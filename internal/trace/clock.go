@@ -42,6 +42,12 @@ func unitBySize(t float64) time.Duration {
 	return unit
 }
 
+// isUnixTime reports whether so many units since 1970 are a date of our times.
+func isUnixTime(t float64, unit time.Duration) bool {
+	year := 1970 + t*unit.Hours()/(24*365.25)
+	return year >= 1985 && year < 2100
+}
+
 // mayBeDays reports whether two times could be dates of this century, as spreadsheets count
 // them. A step that is round in seconds is not round in days.
 func mayBeDays(title string, first, second float64) bool {
@@ -73,11 +79,25 @@ func scaledTime(number string, unit time.Duration) (time.Duration, bool) {
 
 var (
 	// A date has two marks or a month's name, and a time of day has a colon.
-	dateForm  = regexp.MustCompile(`^(?:[0-9]{1,4}[-/.][0-9A-Za-z]{1,3}[-/.][0-9]{1,4}|(?:[A-Za-z]{3},? +)?(?:[A-Za-z]{3,9} +[0-9]{1,2},?|[0-9]{1,2} [A-Za-z]{3,9}) [0-9]{4})(?:$|[T ,_])`)
+	dateForm = regexp.MustCompile(`^(?:[0-9]{1,4}[-/.][0-9A-Za-z]{1,3}[-/.][0-9]{1,4}|(?:[A-Za-z]{3},? +)?(?:[A-Za-z]{3,9} +[0-9]{1,2},?|[0-9]{1,2} [A-Za-z]{3,9}) [0-9]{4})(?:$|[T ,_:])`)
+	// stampForm has the others: those of date and syslog, and ISO's without marks.
+	stampForm = regexp.MustCompile(`^(?:(?:[A-Za-z]{3} )?[A-Za-z]{3} +[0-9]{1,2} [0-9]{2}:|[0-9]{8}T[0-9]{4})`)
 	clockForm = regexp.MustCompile(`^[0-9]{1,2}:[0-9]{2}`)
 )
 
-func isDate(cell string) bool { return dateForm.MatchString(cell) || clockForm.MatchString(cell) }
+func isDate(cell string) bool {
+	return dateForm.MatchString(cell) || clockForm.MatchString(cell) || stampForm.MatchString(cell)
+}
+
+// compactDates are all digits, but as Unix time they would be far from now.
+var compactDates = []string{"200601021504", "20060102150405"}
+
+func isCompactDate(cell string) bool {
+	return slices.ContainsFunc(compactDates, func(layout string) bool {
+		t, suits := parseDate(layout, cell)
+		return suits && t.Year() >= 1990 && t.Year() < 2100
+	})
+}
 
 // dateLayouts is made when first needed. Go reads a fraction after any layout's seconds.
 var dateLayouts = sync.OnceValue(func() (layouts []string) {
@@ -93,7 +113,9 @@ var dateLayouts = sync.OnceValue(func() (layouts []string) {
 			}
 		}
 	}
-	return append(layouts, days...)
+	return slices.Concat(layouts, days, compactDates, []string{
+		time.ANSIC, time.UnixDate, time.Stamp, "Jan 2, 2006 @ 15:04:05", "2/Jan/2006:15:04:05 -0700", "20060102T150405Z07", "20060102T150405",
+	})
 })
 
 // A calendar reads dates, as the time since the first that it was given.

@@ -73,7 +73,7 @@ func newLayout(head []line, s splitter) (*layout, error) {
 		}
 	}
 	if usual < 0 {
-		return nil, fmt.Errorf("has no rows of numbers, and starts with %.40q: give a table of times and bytes, a capture or a Prometheus result", head[0].text)
+		return nil, fmt.Errorf("has no rows of times and numbers in a known form, and starts with %.40q: give a table of times and bytes, a capture or a Prometheus result", head[0].text)
 	}
 	l := &layout{splitter: s, start: slices.Index(shapes, usual)}
 	for i := 1; i < min(len(rows), l.start+sampled); i++ {
@@ -95,6 +95,13 @@ func newLayout(head []line, s splitter) (*layout, error) {
 		if widths[len(row)]++; widths[len(row)] > widths[width] {
 			width = len(row)
 		}
+	}
+	// sar's header starts with a time, as its rows do.
+	if figures := func(row []string) int {
+		return len(slices.DeleteFunc(slices.Clone(row), func(cell string) bool { return !isFigure(cell) }))
+	}; l.start+1 < len(rows) &&
+		figures(rows[l.start]) == 1 && figures(rows[l.start+1]) > 3 && !slices.ContainsFunc(rows[l.start], isBlank) {
+		l.start++
 	}
 	l.readHeader(head[:l.start], width, rows[l.start])
 	for i := range max(width, len(l.header)) {
@@ -177,10 +184,13 @@ func (l *layout) timeColumns(o Options) ([]column, error) {
 	if len(candidates) == 0 {
 		candidates = l.where(func(c column) bool { return c.mostly(isDate) })
 	}
+	if titled := l.where(func(c column) bool { return isTimeTitle(c.title) && len(c.cells) > 0 }); len(candidates) == 0 && len(titled) > 0 && o.TimeColumn == "" {
+		return nil, fmt.Errorf("%s: %.60q is in no known form: write times as seconds, or like 2024-04-30 23:59:59.5", titled[0], titled[0].cells[0])
+	}
 	numeric := l.where(func(c column) bool { return c.mostly(isNumber) })
 	if len(candidates) == 0 && l.header == nil && len(numeric) > 1 {
-		if len(numeric) > 2 && o.TimeColumn == "" && countsRows(numeric[0]) {
-			return nil, fmt.Errorf("has no header, and %s may just number the rows: give --time-column with one of %s", numeric[0], namesOf(numeric))
+		if o.TimeColumn == "" && (len(numeric) > 2 && countsRows(numeric[0]) || !numeric[0].ascends() && slices.ContainsFunc(numeric, column.ascends)) {
+			return nil, fmt.Errorf("has no header, and %s may not be the time: give --time-column with one of %s", numeric[0], namesOf(numeric))
 		}
 		candidates = numeric[:1]
 	}
@@ -206,7 +216,50 @@ func (l *layout) timeColumns(o Options) ([]column, error) {
 			return l.columns[i : i+2], nil
 		}
 	}
+	if next := c.index + 1; next < len(l.columns) && l.columns[next].mostly(func(cell string) bool { return cell == "AM" || cell == "PM" }) {
+		return l.columns[c.index : next+1], nil
+	}
 	return []column{c}, nil
+}
+
+func (c column) ascends() bool {
+	var last float64
+	var rises, falls int
+	for _, cell := range c.cells {
+		value, _ := strconv.ParseFloat(cell, 64)
+		if value > last {
+			rises++
+		} else if value < last {
+			falls++
+		}
+		last = value
+	}
+	return trend{rises, falls}.isCounter(false)
+}
+
+// statedUnit returns the one that a column of units gives every row.
+func (l *layout) statedUnit() Unit {
+	for _, c := range l.columns {
+		if hasWord(c.title, "unit", "units") && len(slices.Compact(slices.Clone(c.cells))) == 1 {
+			if u := parseSymbol(c.cells[0]); u.kind == rate { // CloudWatch says Bytes of averages too
+				return u
+			}
+		}
+	}
+	return Unit{}
+}
+
+// severalSeries returns an error if a column of names says which series each row is of.
+func (l *layout) severalSeries() error {
+	for _, c := range l.columns {
+		names := slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(c.cells))), isFigure)
+		alternate := 2*len(slices.Compact(slices.Clone(c.cells))) > len(c.cells)
+		titled := hasWord(c.title, "series", "name", "metric", "device", "iface", "interface", "instance", "host", "node", "pod", "namespace")
+		if len(names) > 1 && !c.mostly(isFigure) && (titled || alternate && 2*len(names) <= len(c.cells)) {
+			return fmt.Errorf("%s names several series: give --rows with one of %s", c, listed(names))
+		}
+	}
+	return nil
 }
 
 func countsRows(c column) bool {

@@ -143,7 +143,10 @@ func splitterFor(head []line) (splitter, string) {
 				suited++
 			}
 		}
-		if suited > 0 && suited >= len(sample)/4 {
+		// A header settles it even if the times are in no known form, and must not be cut at their spaces.
+		header := s.split(head[0].text)
+		titled := candidate.mark != ' ' && len(header) > 1 && slices.ContainsFunc(header, isTimeTitle) && len(s.split(sample[len(sample)/2].text)) == len(header)
+		if titled || suited > 0 && suited >= len(sample)/4 {
 			return s, candidate.name
 		}
 	}

@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -13,12 +14,17 @@ import (
 // finishSamples makes a record with a bin for each sample. What is not known is left
 // out, and the rest closes up: a gap is not idle time.
 func (s *series) finishSamples() error {
-	s.sort()
+	if s.sort(); s.mixed != nil && s.unit.kind != amount {
+		return s.mixed
+	}
 	if err := s.dropRepeats(); err != nil {
 		return err
 	}
 	if err := s.settleCounter(); err != nil {
 		return err
+	}
+	if s.unit.kind == counter {
+		s.dropFailedPolls()
 	}
 	s.Source += ", as " + s.unit.String()
 
@@ -52,8 +58,8 @@ func (s *series) dropRepeats() error {
 		case math.IsNaN(last.value):
 			*last = p
 		case p.value != last.value && !math.IsNaN(p.value):
-			return fmt.Errorf("%s: has both %v and %v at %s after its start: keep the rows of one series, with times in UTC and all their digits, or give --unit packet to add them up",
-				s.title, last.value, p.value, seconds(p.at-kept[0].at).Text())
+			return cmp.Or(s.mixed, fmt.Errorf("%s: has both %v and %v at %s after its start: give one series, with times in UTC and all their digits, or --unit packet if they are packets",
+				s.title, last.value, p.value, seconds(p.at-kept[0].at).Text()))
 		}
 	}
 	if repeats := len(s.points) - len(kept); repeats > 0 {
@@ -78,6 +84,28 @@ func (s *series) settleCounter() error {
 		s.note("the values hardly ever fall: if they are a running counter, this model is wrong, so give --unit counter")
 	}
 	return nil
+}
+
+// dropFailedPolls forgets a counter's zeros and dips, if it then goes on from where it was.
+// Taken for a reset, the way back up would count as traffic.
+func (s *series) dropFailedPolls() {
+	for i := 1; i < len(s.points); i++ {
+		before, end := s.points[i-1].value, i+1
+		if dips := s.points[i].value < before; !dips {
+			continue
+		}
+		for end < len(s.points) && (s.points[end].value == 0 || math.IsNaN(s.points[end].value)) {
+			end++
+		}
+		for ; i < end && end < len(s.points) && s.points[end].value >= before; i++ {
+			s.points[i].value = math.NaN()
+		}
+	}
+	// The same goes for zeros at the very start, if they precede a leap.
+	first := slices.IndexFunc(s.points, func(p point) bool { return p.value > 0 })
+	if last := s.points[len(s.points)-1].value; first > 0 && first < len(s.points)-1 && s.points[first].value > last-s.points[first].value {
+		s.points[first-1].value = math.NaN()
+	}
 }
 
 // fill gives each sample whole bins. Spreading it over two would smooth the traffic.

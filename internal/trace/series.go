@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/tailbound/tailbound/internal/units"
@@ -33,8 +34,10 @@ type series struct {
 	decided bool
 	bins    *binner
 	// backward counts points that came before the one above them.
-	backward int
-	latest   time.Duration
+	backward      int
+	first, latest time.Duration
+	// mixed says why the rows seem to be of several series, if they do.
+	mixed error
 }
 
 func (r *reading) newSeries(title string, stated Unit) *series {
@@ -42,6 +45,9 @@ func (r *reading) newSeries(title string, stated Unit) *series {
 }
 
 func (s *series) add(p point) error {
+	if s.latest == math.MinInt64 {
+		s.first = p.at
+	}
 	if p.at < s.latest {
 		s.backward++
 	}
@@ -67,6 +73,9 @@ func (s *series) finish() error {
 	}
 	if s.backward > 0 {
 		s.note("put %s in order of time", counted(s.backward, "row"))
+	}
+	if s.bins != nil && s.first == 0 && s.backward > max(10, s.bins.packets/4) {
+		return errors.New("the times start at 0 and keep going back, as times since the packet before do: export times since the start, or sort the rows")
 	}
 	if s.bins != nil {
 		s.Source += ", as " + s.unit.String()
@@ -97,6 +106,8 @@ func (s *series) decide() error {
 		s.unit = byteUnit // lengths in bits would all divide by eight
 	}
 	switch {
+	case !s.unit.known() && strings.Contains(s.title, "increase("):
+		return fmt.Errorf("%s: increase() covers its own window, and not the time between rows: export rate() instead, or give --unit bytes if the two are equal", s.title)
 	case !s.unit.known():
 		return fmt.Errorf("%s: the unit is not in the file: give --unit with %s", s.title, unitAdvice)
 	case s.unit.kind == packet && !s.Unit.known() && spacing.even && spacing.step > time.Second:
@@ -136,7 +147,7 @@ func (s *series) rising() (t trend) {
 	last := math.NaN()
 	for _, p := range s.points {
 		switch {
-		case math.IsNaN(p.value):
+		case math.IsNaN(p.value) || p.value == 0: // pollers write that when they fail
 			continue
 		case p.value > last:
 			t.rises++

@@ -64,6 +64,9 @@ func (r *reading) readTable(text io.Reader) error {
 	if !errors.Is(end, io.EOF) && !r.cutOff(end) {
 		return end
 	}
+	if t.rows == 0 && t.Rows != "" && len(t.footer) == 0 {
+		return fmt.Errorf("--rows: no row has the cell %q: give one as it is in the file", t.Rows)
+	}
 	if len(t.footer) > t.rows {
 		return t.footer[0]
 	}
@@ -92,7 +95,10 @@ func (r *reading) newTable(head []line) (*table, error) {
 	if t.values, err = l.valueColumn(r.Options, t.times); err != nil {
 		return nil, err
 	}
-	t.series = r.newSeries(t.values.String(), unitOf(t.values.title))
+	t.series = r.newSeries(t.values.String(), cmp.Or(l.statedUnit(), unitOf(t.values.title)))
+	if r.Rows == "" {
+		t.mixed = l.severalSeries()
+	}
 	if written := t.values.suffix(); written.known() {
 		if written.kind == amount && t.unit.kind != rate {
 			written.kind = t.unit.kind
@@ -143,20 +149,29 @@ func plain(number string, decimal *byte) string {
 	return ""
 }
 
+var twoPartClock = regexp.MustCompile(`^[0-9]{1,2}:[0-9]{2}([.,][0-9]+)?$`)
+
 // chooseClock settles how times are read, and says how.
 func (t *table) chooseClock() (how string, err error) {
 	if len(t.times) == 0 {
 		return "a row every " + seconds(t.WantedBin).Text(), nil
 	}
 	c := t.times[0]
-	if c.mostly(isDate) {
+	if hasWord(c.title, "delta") {
+		return "", fmt.Errorf("--time-column: %s has times since the row before: export times since the start", c)
+	}
+	if len(t.times) == 1 && c.mostly(twoPartClock.MatchString) {
+		return "", fmt.Errorf("%s: %.20q may be hours and minutes, or minutes and seconds: write all three", c, c.cells[0])
+	}
+	isDated := func(cell string) bool { return isDate(cell) || isCompactDate(cell) }
+	if c.mostly(isDated) {
 		cells := slices.Clone(c.cells)
 		for i := range min(len(cells), len(t.times[len(t.times)-1].cells)) {
 			if len(t.times) > 1 {
 				cells[i] += " " + t.times[1].cells[i]
 			}
 		}
-		t.calendar = newCalendar(cells[slices.IndexFunc(cells, isDate):])
+		t.calendar = newCalendar(cells[slices.IndexFunc(cells, isDated):])
 		return fmt.Sprintf("dates in %s", c), nil
 	}
 	if t.timeDecimal, err = t.decimalFor(c); err != nil || !c.mostly(isNumber) {
@@ -169,6 +184,9 @@ func (t *table) chooseClock() (how string, err error) {
 	t.timeUnit = cmp.Or(t.TimeUnit, timeUnitOf(suffix), timeUnitOf(c.title))
 	if t.timeUnit == 0 && mayBeDays(c.title, first, second) {
 		return "", fmt.Errorf("%s: %s may be a spreadsheet's count of days: give --time-unit days, or --time-unit s", c, number)
+	}
+	if guess := unitBySize(first); t.timeUnit == 0 && guess != time.Second && !isUnixTime(first, guess) {
+		return "", fmt.Errorf("%s: %s is neither seconds nor a Unix time: give --time-unit", c, number)
 	}
 	t.timeUnit = cmp.Or(t.timeUnit, unitBySize(first))
 	names := timeUnitWords[t.timeUnit]
@@ -183,6 +201,10 @@ func (t *table) addRow(l line) error {
 	const longestFooter = 20
 
 	cells := t.split(l.text)
+	repeatsHeader := t.values.title != "" && cellOf(cells, t.values) == t.values.title && !isNumber(t.values.title)
+	if repeatsHeader || t.Rows != "" && !slices.Contains(cells, t.Rows) {
+		return nil
+	}
 	at, err := t.timeOf(cells)
 	var value float64
 	if err == nil {
@@ -224,13 +246,13 @@ func (t *table) timeOf(cells []string) (time.Duration, error) {
 		if at, ok := t.calendar.read(cell); ok {
 			return at, nil
 		}
-		return 0, fmt.Errorf("%s: %.60q is not a date like those above it: write them all like 2024-04-30 23:59:59.5", t.times[0], cell)
+		return 0, fmt.Errorf("%s: %.60q is not a date in a known form, or in that of the others: write them all like 2024-04-30 23:59:59.5", t.times[0], cell)
 	}
 	number, suffix := splitNumber(cell)
 	if at, ok := scaledTime(plain(number, &t.timeDecimal), t.timeUnit); ok && (suffix == "" || timeUnitOf(suffix) == t.timeUnit) {
 		return at, nil
 	}
-	return 0, fmt.Errorf("%s: %.60q is not a time like those above it: mend or remove the row", t.times[0], cell)
+	return 0, fmt.Errorf("%s: %.60q is not a time like the others: write it like 0.25, or remove the row", t.times[0], cell)
 }
 
 func (t *table) valueOf(cells []string) (float64, error) {
@@ -244,7 +266,10 @@ func (t *table) valueOf(cells []string) (float64, error) {
 	}
 	number, suffix := splitNumber(cell)
 	value, ok := parseNumber(plain(number, &t.valueDecimal), '.')
-	if !ok || value < 0 || value >= largestValue {
+	if ok && value < 0 {
+		return 0, fmt.Errorf("%s: %.60q is negative: export it without the sign", t.values, cell)
+	}
+	if !ok || value >= largestValue {
 		return 0, fmt.Errorf("%s: %.60q is not an amount of traffic: write it like 1500, or leave it empty if it is not known", t.values, cell)
 	}
 	if suffix == "" {

@@ -100,6 +100,11 @@ func asSaved() map[string]string {
 		"bytes a second":     formatted("Time,net_in_bytes_sec", "%v,%v", 4),
 		"Mbit/s":             formatted("Time,Rate (Mbit/s)", "%v,%v", 32e-6),
 		"a query":            formatted(`Time,"rate(node_network_transmit_bytes_total{device=""bits""}[5m]) * 8"`, "%v,%v", 32),
+		"a recording rule":   formatted("Time,instance:node_network_transmit_bytes:rate5m", "%v,%v", 4),
+		"a column of units":  formatted("Time,Unit,bytes", "%v,Bytes/Second,%v", 4),
+		"kB after tx":        formatted("Time,txkBps", "%v,%v", 4e-3),
+		"date's own":         dated("time,bytes", "Mon Jan _2 15:04:05.00 MST 2006", "%s,%d"),
+		"only digits":        dated("time,bytes", "20060102150405.00", "%s,%d"),
 		"Grafana's units":    swapped(formatted(`"Time","eth0"`, "%v,%v B/s", 4), "48000 B/s", "48 kB/s", "4e+06 B/s", "32 Mb/s"),
 		"Unix ms":            stamped("time,bytes", time.Time.UnixMilli),
 		"Unix µs":            stamped("time,bytes", time.Time.UnixMicro),
@@ -163,6 +168,11 @@ func TestFlagsSettleWhatAFileLeavesOpen(t *testing.T) {
 		}
 		assertRecord(t, c.question, c.text, c.answer, 0.25, sent...)
 	}
+	const sar = "Linux 6.1 (host)\n\n11:59:58 AM IFACE rxpck/s txpck/s rxkB/s txkB/s\n11:59:59 AM lo 0 0 0 9\n11:59:59 AM eth0 0 0 0 1\n12:00:00 PM lo 0 0 0 9\n12:00:00 PM eth0 0 0 0 2\nAverage: eth0 0 0 0 1.5\n"
+	if _, err := Read(strings.NewReader(sar), Options{Column: "txkB/s"}); err == nil || !strings.Contains(err.Error(), `--rows with one of`) {
+		t.Errorf("got %v", err)
+	}
+	assertRecord(t, "--rows", sar, Options{Column: "txkB/s", Rows: "eth0"}, 1, 1024, 2048)
 	assertRecord(t, "--bin", clean, Options{WantedBin: time.Second}, 1, 14340, 1002614)
 	assertRecord(t, "--time-unit", clean, Options{TimeUnit: time.Millisecond}, 0.25e-3, sent...)
 }
@@ -176,6 +186,7 @@ func TestWhatIsNotKnownIsNotIdle(t *testing.T) {
 		"empty cells":    {"time,bytes/s\n0,5\n1,\n2,NaN\n3,1\n4,7\n", "1 gap with no samples, 2 s", []int{5, 1, 7}},
 		"a reset":        {"time,bytes_total\n0,10\n1,15\n2,18\n3,2\n4,9\n5,10\n", "1 interval in which the counter was reset", []int{5, 3, 7, 1}},
 		"a missed poll":  {"time,bytes_total\n0,10\n1,15\n2,18\n9,900\n10,907\n11,908\n", "1 gap with no samples, 7 s", []int{5, 3, 7, 1}},
+		"failed polls":   {"time,bytes_total\n0,100\n1,105\n2,0\n3,0\n4,120\n5,127\n6,128\n", "1 gap with no samples, 3 s", []int{5, 7, 1}},
 		"half a line":    {"time,bytes\n0,5\n1,3\n2,9\n3,1e", "1 line at the end", []int{5, 3, 9}},
 		"half of a gzip": {strings.TrimSuffix(gzipped("time,bytes\n0,5\n1,3\n2,9\n3,1"), "\x00"), "cut off", []int{5, 3, 9}},
 	} {
@@ -210,25 +221,33 @@ func TestPacketsInAnyOrderAndForm(t *testing.T) {
 func TestFilesThatWouldBeMisread(t *testing.T) {
 	for text, want := range map[string]string{
 		"":                                      "is empty",
-		"hello\n":                               "has no rows of numbers",
+		"hello\n":                               "has no rows of times and numbers",
 		"PK\x03\x04....":                        "save it as CSV",
 		"\x7fELF\x02\x01\x00\x00\x00":           "is binary",
 		"time,bytes,bytes\n0,1,2\n1,2,3\n":      "give --column",
 		swapped(clean, "1500", "1,500"):         "line 2: has 3 fields",
-		swapped(clean, "840", "-1"):             `line 5: column "bytes": "-1" is not an amount`,
+		swapped(clean, "840", "-1"):             `line 5: column "bytes": "-1" is negative`,
 		swapped(clean, "840", "1.2 K"):          "Formatted data",
 		swapped(clean, "840", "<b>\x1b"):        `"<b>\x1b" is not an amount`,
 		swapped(clean, "0.75", "noon"):          `line 5: column "time": "noon" is not a time`,
 		swapped(clean, "0.00", "n/a"):           `line 2: column "time": "n/a" is not a time`,
 		"time,bytes\n45000,1\n45000.003472,2\n": "--time-unit days",
 		swapped(clean, "0.25", "#DIV/0!"):       "line 3",
-		clean + "0.50,1\n":                      "has both 12000 and 1 at 500 ms",
-		"time,bytes\n1.7e12,1\n1.7e12,2\n":      "keep all digits",
-		"date,bytes\n45000.1,1\n45000.2,2\n":    "count of days",
-		"time,bytes\n0,1\n1,2\n3,9\n4,1\n7,3":   "--unit packet if nothing was sent between them",
-		"time,total_bytes\n0,5\n1,2\n2,9\n3,1":  "is named as a running total",
-		strings.Repeat("1", 2*longestLine):      "line 1: is over the limit",
-		"time,length\n0,60\n0.5,60\n9e7,60\n":   "give a longer --bin",
+		"time,bytes\n00:01,1\n00:02,2\n":        "minutes and seconds",
+		"time,bytes\n133580000000000000,1\n133580000010000000,2\n":         "give --time-unit",
+		"time,bytes\nweek 1 day 2,1\nweek 1 day 3,2\n":                     "is in no known form",
+		"time,KiloBytes sent\n0,1\n1,2\n":                                  "give --unit",
+		"time,bytes (thousands)\n0,1\n1,2\n":                               "give --unit",
+		"time,increase(x_bytes_total[1m])\n0,1\n15,2\n":                    "covers its own window",
+		"time,ifOutOctets\n0,5\n1,2\n2,9\n3,1":                             "is named as a running total",
+		"time,length\n0,60\n" + strings.Repeat("0.003,60\n0.001,70\n", 20): "times since the packet before",
+		clean + "0.50,1\n":                                                 "has both 12000 and 1 at 500 ms",
+		"time,bytes\n1.7e12,1\n1.7e12,2\n":                                 "keep all digits",
+		"date,bytes\n45000.1,1\n45000.2,2\n":                               "count of days",
+		"time,bytes\n0,1\n1,2\n3,9\n4,1\n7,3":                              "--unit packet if nothing was sent between them",
+		"time,total_bytes\n0,5\n1,2\n2,9\n3,1":                             "is named as a running total",
+		strings.Repeat("1", 2*longestLine):                                 "line 1: is over the limit",
+		"time,length\n0,60\n0.5,60\n9e7,60\n":                              "give a longer --bin",
 	} {
 		if _, err := Read(strings.NewReader(text), Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.80q: got %v, want %q in the error", text, err, want)

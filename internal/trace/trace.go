@@ -28,7 +28,9 @@ const (
 type Options struct {
 	// Column and TimeColumn are names, or numbers from 1. Column also picks a series or an interface.
 	Column, TimeColumn string
-	Unit               Unit
+	// Rows is a cell that the wanted rows have, in a table of several series.
+	Rows string
+	Unit Unit
 	// TimeUnit is that of times that are plain numbers.
 	TimeUnit time.Duration
 	// Decimal is the decimal mark.

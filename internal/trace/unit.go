@@ -100,16 +100,23 @@ func parseSymbol(text string) Unit {
 }
 
 var (
-	wordBoundary = regexp.MustCompile(`(\p{Ll}{2}|^[rt]x)(\p{Lu})`)
+	wordBoundary = regexp.MustCompile(`([a-z]{2}|HC)([A-Z][a-oq-z])|^([rt]x)([kKM]?[Bb])`)
 	// A query's selectors and ranges say nothing of its unit.
 	selectors  = regexp.MustCompile(`\{.*\}|\[[0-9$][^\]]*\]`)
+	perSecond  = regexp.MustCompile(`(?i)/s(ec(ond)?)?\b`)
 	timesEight = regexp.MustCompile(`\*\s*8\s*$|^\s*8\s*\*`)
-	arithmetic = regexp.MustCompile(`\*|/\s*[0-9]|increase\(|delta\(`)
+	arithmetic = regexp.MustCompile(`\*|/\s*[0-9]|increase\(|delta\(|derivative|difference|(?i:thousand|million|x ?1000)`)
+	// recordedRate ends the name of a recording rule, and sarRate is in KiB despite its name.
+	recordedRate = regexp.MustCompile(`[:_]i?rate[0-9]+[smhd]\b`)
+	sarRate      = regexp.MustCompile(`^[rt]xkB/s$`)
 )
 
 // words splits a title such as "net_in_bytes_sec", "BytesOut" or "Rate (Mbit/s)".
 func words(title string) []string {
-	return strings.FieldsFunc(wordBoundary.ReplaceAllString(title, "$1 $2"), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
+	for range 2 { // boundaries can overlap
+		title = wordBoundary.ReplaceAllString(title, "$1$3 $2$4")
+	}
+	return strings.FieldsFunc(title, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
 }
 
 func hasWord(title string, wanted ...string) bool {
@@ -118,10 +125,13 @@ func hasWord(title string, wanted ...string) bool {
 
 // unitOf returns the unit that a column's or a metric's name states, if it states just one.
 func unitOf(title string) Unit {
+	if sarRate.MatchString(title) {
+		return parseSymbol("KiB/s")
+	}
 	title = selectors.ReplaceAllString(title, "")
 	plain := timesEight.ReplaceAllString(title, "")
 	var found []Unit
-	for word := range strings.FieldsFuncSeq(strings.Join(words(strings.ReplaceAll(plain, "/s", "ps ")), " "), unicode.IsSpace) {
+	for _, word := range words(perSecond.ReplaceAllString(plain, "ps ")) {
 		if u := parseSymbol(word); u.known() && len(word) > 1 {
 			found = append(found, u)
 		}
@@ -130,7 +140,7 @@ func unitOf(title string) Unit {
 	switch {
 	case len(found) == 0 && sized && (len(words(plain)) == 1 || hasWord(plain, "frame", "packet", "pkt", "ip", "wire")):
 		return byteUnit.as(packet)
-	case len(found) != 1 || arithmetic.MatchString(plain) || hasWord(plain, "min", "minute", "hour", "day", "ms", "mem", "memory", "disk"):
+	case len(found) != 1 || arithmetic.MatchString(plain) || hasWord(plain, "min", "minute", "hour", "day", "ms", "mem", "memory", "disk", "k", "m", "g", "kilo", "mega", "giga"):
 		return Unit{}
 	}
 	u := found[0]
@@ -141,13 +151,13 @@ func unitOf(title string) Unit {
 		}
 	}
 	switch {
-	case hasWord(plain, "s", "sec", "second", "ps", "rate", "irate"):
+	case hasWord(plain, "s", "sec", "second", "ps", "rate", "irate") || recordedRate.MatchString(plain):
 		return u.as(rate)
 	case u.kind == amount && hasWord(plain, "throughput", "bandwidth", "speed"):
 		return Unit{} // a rate, with its time left out
 	case u.kind == amount && sized:
 		return u.as(packet)
-	case u.kind == amount && hasWord(plain, "total", "counter", "cumulative"):
+	case u.kind == amount && hasWord(plain, "total", "counter", "cumulative"), u.kind == amount && strings.HasPrefix(plain, "if") && hasWord(plain, "octets"):
 		return u.as(counter)
 	}
 	return u
