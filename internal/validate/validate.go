@@ -104,8 +104,8 @@ func validate(ctx context.Context, seed uint64, wanted int, out io.Writer) error
 	var p page.Page
 	p.Paragraph(fmt.Sprintf("Of %d cases, %d had no estimate at its limit, and %d a simulated share outside 1e-4 to 1e-1 or too few misses. The other %d:",
 		number, number-outside-len(counted), outside, len(counted)))
-	p.Table(summary(counted, "KIND", func(f finding) string { return f.kind }))
-	p.Table(summary(counted, "MODEL", func(f finding) string { return f.model }))
+	p.WideTable(summary(counted, "KIND", func(f finding) string { return f.kind }))
+	p.WideTable(summary(counted, "MODEL", func(f finding) string { return f.model }))
 	fmt.Fprint(out, "\n", p.String())
 	if silent > 0 {
 		return fmt.Errorf("%d estimates were unsafe with ModelValid true: see each with -print CASE", silent)
