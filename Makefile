@@ -1,9 +1,14 @@
 # Everything is built with the same flags, so that it all shares Go's build cache.
 export CGO_ENABLED := 0
+# gRPC's debug pages use templates, which make the binary a third larger.
+export GOFLAGS += -tags=grpcnotrace
 
 CONTROL_PLANE := bin/etcd bin/kube-apiserver bin/kubectl
+TEST_TOOLS := bin/promtool bin/helm bin/bridge bin/ptp bin/host-local bin/portmap bin/bandwidth
+IMAGE ?= registry.example.com/tailbound:dev
+ARCHES ?= amd64 arm64
 
-.PHONY: build install tools demo test validate measure fuzz bench lint generate check-generated clean FORCE
+.PHONY: build install dist image check-release tools demo test validate measure fuzz bench lint generate check-generated clean FORCE
 
 ## build: the tailbound binary, as bin/tailbound
 build:
@@ -16,6 +21,19 @@ install: build
 	ln -sf tailbound "$(BINDIR)/kubectl-tailbound"
 	ln -sf tailbound "$(BINDIR)/kubectl_complete-tailbound"
 
+## dist: archives, install.yaml and uninstall.yaml for IMAGE, and checksums, in dist/
+dist: bin/kubectl
+	hack/dist "$(IMAGE)" $(ARCHES)
+
+## image: IMAGE for both architectures, from dist/, with buildah
+image: dist
+	if buildah manifest exists "$(IMAGE)"; then buildah manifest rm "$(IMAGE)"; fi
+	buildah build --target prebuilt $(ARCHES:%=--platform linux/%) --manifest "$(IMAGE)" .
+
+## check-release: try the binaries from dist and from go install
+check-release: dist tools
+	hack/check-release
+
 ## tools: etcd, kube-apiserver and kubectl in bin/; the first build takes about ten minutes
 tools: $(CONTROL_PLANE)
 
@@ -25,7 +43,7 @@ demo: build tools
 	@bin/demo -bin bin -trace "$$TRACE"
 
 ## test: all tests; one package at a time, since those on the kernel measure time
-test: tools bin/promtool
+test: build tools $(TEST_TOOLS)
 	go test -p 1 -timeout 30m ./...
 
 ## validate: the estimates beside simulations of random links; SEED=N tries others
@@ -51,19 +69,22 @@ lint: bin/golangci-lint
 	go vet ./...
 	bin/golangci-lint run ./...
 
-## generate: deep copies, CRDs and RBAC
+## generate: deep copies, CRDs, RBAC, the chart's copy of them, and the API reference
 generate: bin/controller-gen
 	bin/controller-gen object crd:allowDangerousTypes=true paths=./api/... output:crd:dir=config/crd
 	bin/controller-gen rbac:roleName=tailbound-manager,fileName=manager_role.yaml paths=./controllers/manager output:rbac:dir=config/rbac
 	bin/controller-gen rbac:roleName=tailbound-agent,fileName=agent_role.yaml paths=./controllers/agent output:rbac:dir=config/rbac
+	bin/controller-gen rbac:roleName=tailbound-uninstall paths=./internal/uninstall output:rbac:dir=config/uninstall
+	hack/chart-files
+	go run ./internal/apiref >docs/api.md
 
 ## check-generated: fail if generate or go mod tidy would change anything
 check-generated:
-	hack/unchanged-by "$(MAKE) --no-print-directory generate" api config
+	hack/unchanged-by "$(MAKE) --no-print-directory generate" api config charts docs
 	go mod tidy -diff
 
 clean:
-	rm -rf bin
+	rm -rf bin dist
 
-$(CONTROL_PLANE) bin/controller-gen bin/golangci-lint bin/promtool: FORCE
+$(CONTROL_PLANE) bin/controller-gen bin/golangci-lint $(TEST_TOOLS): FORCE
 	@hack/tool $(@F)

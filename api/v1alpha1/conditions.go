@@ -49,6 +49,7 @@ const (
 	ReasonClassNotOnLink    = "ClassNotOnLink"
 	ReasonInvalidSpec       = "InvalidSpec"
 	ReasonInterfaceConflict = "InterfaceConflict"
+	ReasonCapacitySuspect   = "CapacitySuspect"
 	ReasonUnsupported       = "Unsupported"
 )
 

@@ -71,6 +71,10 @@ type NodeLinkSpec struct {
 	// capacity is the link's rate in bits per second.
 	Capacity Rate `json:"capacity"`
 
+	// checkCapacity has the agent refuse a capacity that looks mistyped.
+	// +optional
+	CheckCapacity bool `json:"checkCapacity,omitempty"`
+
 	// packetSize is the largest packet sent whole, in bytes.
 	PacketSize Size `json:"packetSize"`
 
@@ -211,6 +215,15 @@ type NodeLinkStatus struct {
 	// +optional
 	MTU int32 `json:"mtu,omitempty"`
 
+	// sending is roughly what leaves by that interface, in bits per second. A change
+	// of the link reaches the busiest nodes first.
+	// +optional
+	Sending Rate `json:"sending,omitempty"`
+
+	// suspect is set while the agent refuses the capacity.
+	// +optional
+	Suspect *SuspectCapacity `json:"suspect,omitempty"`
+
 	// classes has what the agent knows of each class.
 	// +kubebuilder:validation:MaxItems=32
 	// +listType=map
@@ -229,6 +242,16 @@ type NodeLinkStatus struct {
 	// +listMapKey=type
 	// +optional
 	Conditions []metav1.Condition `json:"conditions,omitempty"`
+}
+
+// SuspectCapacity is an agent's verdict on one spec of a SharedLink.
+type SuspectCapacity struct {
+	// linkGeneration is the generation that was judged.
+	LinkGeneration int64 `json:"linkGeneration"`
+
+	// evidence is what the agent saw then.
+	// +kubebuilder:validation:MaxLength=256
+	Evidence string `json:"evidence"`
 }
 
 // NodeClassStatus describes one class on one node.

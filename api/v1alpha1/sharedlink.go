@@ -141,7 +141,21 @@ type SharedLinkSpec struct {
 	// measurement tunes how nodes measure the classes. If unset, its defaults apply.
 	// +optional
 	Measurement *Measurement `json:"measurement,omitempty"`
+
+	// trustCapacity enforces the capacity even if it looks mistyped: far below what
+	// a node is sending, or above its interface's speed.
+	// +optional
+	TrustCapacity bool `json:"trustCapacity,omitempty"`
+
+	// rolloutShare is the share of the ready nodes that get a change of this spec at
+	// a time, rounded up. If unset it is 0.1, and 1 is all at once.
+	// +kubebuilder:validation:XValidation:rule="self > 0.0 && self <= 1.0",message="must be a share above 0 and up to 1: write 0.1 for 10%"
+	// +optional
+	RolloutShare float64 `json:"rolloutShare,omitempty"`
 }
+
+// DefaultRolloutShare applies where rolloutShare is unset.
+const DefaultRolloutShare = 0.1
 
 // LinkClass puts a TrafficClass on a link.
 type LinkClass struct {

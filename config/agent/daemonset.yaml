@@ -9,11 +9,14 @@ metadata:
 spec:
   selector:
     matchLabels: *labels
+  updateStrategy:
+    rollingUpdate: {maxUnavailable: 10%} # the kernel keeps shaping while an agent is replaced
   template:
     metadata:
       labels: *labels
     spec:
       serviceAccountName: tailbound-agent
+      priorityClassName: system-node-critical
       hostNetwork: true
       nodeSelector: {kubernetes.io/os: linux}
       tolerations:
@@ -31,15 +34,16 @@ spec:
         - --node-name=$(NODE_NAME)
         - --health-probe-bind-address=127.0.0.1:9746
         - --metrics-bind-address=[$(NODE_IP)]:9747
+        - --metrics-secure
         ports:
-        - {name: metrics, containerPort: 9747}
+        - {name: metrics, containerPort: 9747, hostPort: 9747}
         env:
         - name: NODE_NAME
           valueFrom:
-            fieldRef: {fieldPath: spec.nodeName}
+            fieldRef: {apiVersion: v1, fieldPath: spec.nodeName}
         - name: NODE_IP
           valueFrom:
-            fieldRef: {fieldPath: status.hostIP}
+            fieldRef: {apiVersion: v1, fieldPath: status.hostIP}
         securityContext:
           allowPrivilegeEscalation: false
           readOnlyRootFilesystem: true

@@ -73,6 +73,10 @@ spec:
                   rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
                     ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'') :
                     self >= 0 && self < 1000000000000000'
+              checkCapacity:
+                description: checkCapacity has the agent refuse a capacity that looks
+                  mistyped.
+                type: boolean
               classes:
                 description: classes are the match rules, in order.
                 items:
@@ -947,6 +951,34 @@ spec:
                   It starts at -1, so that a new object does not read as healthy.
                 format: int64
                 type: integer
+              sending:
+                description: |-
+                  sending is roughly what leaves by that interface, in bits per second. A change
+                  of the link reaches the busiest nodes first.
+                maxLength: 32
+                x-kubernetes-int-or-string: true
+                x-kubernetes-validations:
+                - message: 'must be a rate in bits per second, such as 500k, 10M,
+                    10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M for 10MB,
+                    which is bytes'
+                  rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                    ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'') :
+                    self >= 0 && self < 1000000000000000'
+              suspect:
+                description: suspect is set while the agent refuses the capacity.
+                properties:
+                  evidence:
+                    description: evidence is what the agent saw then.
+                    maxLength: 256
+                    type: string
+                  linkGeneration:
+                    description: linkGeneration is the generation that was judged.
+                    format: int64
+                    type: integer
+                required:
+                - evidence
+                - linkGeneration
+                type: object
             type: object
         required:
         - spec

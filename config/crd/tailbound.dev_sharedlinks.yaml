@@ -418,6 +418,19 @@ spec:
                     - message: 'must be a share from 1e-6 to 100: write 0.1 for 10%'
                       rule: self >= 1e-6 && self <= 100.0
                 type: object
+              rolloutShare:
+                description: |-
+                  rolloutShare is the share of the ready nodes that get a change of this spec at
+                  a time, rounded up. If unset it is 0.1, and 1 is all at once.
+                type: number
+                x-kubernetes-validations:
+                - message: 'must be a share above 0 and up to 1: write 0.1 for 10%'
+                  rule: self > 0.0 && self <= 1.0
+              trustCapacity:
+                description: |-
+                  trustCapacity enforces the capacity even if it looks mistyped: far below what
+                  a node is sending, or above its interface's speed.
+                type: boolean
             required:
             - capacity
             type: object

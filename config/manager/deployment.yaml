@@ -16,6 +16,11 @@ spec:
     spec:
       serviceAccountName: tailbound-manager
       nodeSelector: {kubernetes.io/os: linux}
+      priorityClassName: system-cluster-critical
+      tolerations:
+      - {key: node-role.kubernetes.io/control-plane, operator: Exists, effect: NoSchedule}
+      topologySpreadConstraints:
+      - {maxSkew: 1, topologyKey: kubernetes.io/hostname, whenUnsatisfiable: ScheduleAnyway, labelSelector: {matchLabels: *labels}}
       securityContext:
         runAsNonRoot: true
         runAsUser: 65532
@@ -23,7 +28,7 @@ spec:
       containers:
       - name: manager
         image: tailbound
-        args: [manager, --leader-elect, "--health-probe-bind-address=:8081", "--metrics-bind-address=:8080"]
+        args: [manager, --leader-elect, "--health-probe-bind-address=:8081", "--metrics-bind-address=:8080", --metrics-secure]
         ports:
         - {name: metrics, containerPort: 8080}
         securityContext:

@@ -31,6 +31,8 @@ import (
 // +kubebuilder:rbac:groups=tailbound.dev,resources=nodelinks,verbs=get;list;watch
 // +kubebuilder:rbac:groups=tailbound.dev,resources=nodelinks/status,verbs=update
 // +kubebuilder:rbac:groups="",resources=pods;namespaces,verbs=get;list;watch
+// +kubebuilder:rbac:groups=authentication.k8s.io,resources=tokenreviews,verbs=create
+// +kubebuilder:rbac:groups=authorization.k8s.io,resources=subjectaccessreviews,verbs=create
 
 // recheckEvery is how long a change that someone else made to the kernel can last.
 const recheckEvery = 5 * time.Second
@@ -80,6 +82,7 @@ type reconciler struct {
 	wake     func()
 	monitors map[types.UID]*monitor
 	pacers   map[types.UID]runningPacer
+	sent     sendLog
 	// programmed is what the kernel had after the last pass, if that went well.
 	programmed []intent
 	// held is the interface that each NodeLink had after the last pass. Status says
@@ -115,10 +118,14 @@ func (r *reconciler) converge(ctx context.Context) error {
 
 	links := translate(nodeLinks.Items, pods)
 	r.assignDevices(links)
+	logErr := r.sent.update()
+	for _, l := range links {
+		l.checkCapacity(r.sent)
+	}
 	paceErr := r.pace(links)
 	wrote, err := program(ctx, links)
 	r.countDrift(links, wrote)
-	faults := []error{paceErr, err, r.measure(links)}
+	faults := []error{logErr, paceErr, err, r.measure(links)}
 	for _, l := range links {
 		if l.checkPacing(); l.err != nil {
 			faults = append(faults, fmt.Errorf("link %s: %w", l.object.Spec.Link, l.err))

@@ -14,6 +14,7 @@ import (
 	"github.com/tailbound/tailbound/internal/condition"
 	"github.com/tailbound/tailbound/internal/datapath"
 	"github.com/tailbound/tailbound/internal/datapath/shaper"
+	"github.com/tailbound/tailbound/internal/resolve"
 )
 
 // report writes a link's status, if it has changed.
@@ -22,6 +23,9 @@ func (r *reconciler) report(ctx context.Context, l *link) error {
 	status := *object.Status.DeepCopy()
 	status.ObservedGeneration = object.Generation
 	status.Interface = l.device.Name
+	if l.err == nil || l.suspect != nil {
+		status.Suspect = l.suspect
+	}
 	if l.device.MTU > 0 {
 		status.MTU = int32(l.device.MTU)
 	}
@@ -31,10 +35,11 @@ func (r *reconciler) report(ctx context.Context, l *link) error {
 	}
 	l.addMeasurements(&status, object.Status)
 	status.Conditions = condition.Stamp(append(l.readiness(), l.measuring()), object.Status.Conditions, object.Generation, metav1.Now())
-	if equality.Semantic.DeepEqual(object.Status, status) {
+	if equality.Semantic.DeepEqual(object.Status, status) && !l.sendingIsNews() {
 		return nil
 	}
 
+	status.Sending = resolve.RateRoundedUp(l.sending)
 	object.Status = status
 	err := r.client.Status().Update(ctx, object)
 	// Either means that the cache is behind, and its next event retries.
@@ -88,6 +93,8 @@ func (l *link) readiness() []metav1.Condition {
 	}
 	notReady, reason := condition.Reconciling, v1alpha1.ReasonProgrammingFailed
 	switch {
+	case errors.Is(err, errSuspect):
+		notReady, reason = condition.Stalled, v1alpha1.ReasonCapacitySuspect
 	case errors.Is(err, shaper.ErrConflict):
 		notReady, reason = condition.Stalled, v1alpha1.ReasonInterfaceConflict
 	case errors.Is(err, datapath.ErrUnsupported):

@@ -26,6 +26,10 @@ type link struct {
 	// err is the first thing that went wrong. The later steps pass the link by.
 	err error
 
+	// sending is the device's recent rate, and suspect is nil unless the capacity is refused.
+	sending units.Rate
+	suspect *v1alpha1.SuspectCapacity
+
 	survey survey
 	// report is nil until the first interval ends. meterErr is why nothing is measured.
 	report   *report

@@ -27,6 +27,8 @@ import (
 // +kubebuilder:rbac:groups=tailbound.dev,resources=trafficclasses/status;sharedlinks/status;trafficpaths/status,verbs=update
 // +kubebuilder:rbac:groups=tailbound.dev,resources=nodelinks,verbs=get;list;watch;create;patch;delete
 // +kubebuilder:rbac:groups="",resources=nodes,verbs=get;list;watch
+// +kubebuilder:rbac:groups=authentication.k8s.io,resources=tokenreviews,verbs=create
+// +kubebuilder:rbac:groups=authorization.k8s.io,resources=subjectaccessreviews,verbs=create
 // +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
 // +kubebuilder:rbac:groups=coordination.k8s.io,namespace=tailbound-system,resources=leases,verbs=get;create;update
 // +kubebuilder:rbac:groups="",namespace=tailbound-system,resources=events,verbs=create;patch

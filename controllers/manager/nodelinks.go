@@ -69,7 +69,7 @@ func (r *linkReconciler) withdraw(ctx context.Context, existing nodeLinks, nodes
 	return writes.Wait()
 }
 
-// publish gives each node its plan, and notes in the node how that went.
+// publish gives each node that is not held its plan, and notes in the node how that went.
 func (r *linkReconciler) publish(ctx context.Context, link *v1alpha1.SharedLink, nodes []resolve.Node, existing nodeLinks) error {
 	owners := []metav1.OwnerReference{{
 		APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.KindSharedLink, Name: link.Name, UID: link.UID, Controller: new(true),
@@ -78,11 +78,15 @@ func (r *linkReconciler) publish(ctx context.Context, link *v1alpha1.SharedLink,
 	writes.SetLimit(concurrentWrites)
 	for i := range nodes {
 		node := &nodes[i]
+		if node.Held {
+			continue
+		}
 		wanted := &v1alpha1.NodeLink{
 			ObjectMeta: metav1.ObjectMeta{Name: nodeLinkName(link.Name, node.Name), OwnerReferences: owners},
 			Spec:       node.Plan.NodeLinkSpec(node.Name),
 		}
 		old := existing[wanted.Name]
+		wanted.Spec.CheckCapacity = checksCapacity(link, old)
 		if old != nil && metav1.IsControlledBy(old, link) && equality.Semantic.DeepEqual(old.Spec, wanted.Spec) {
 			node.NodeLink = old
 			continue

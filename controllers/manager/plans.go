@@ -28,6 +28,8 @@ type linkPlans struct {
 	byMTU    map[int32]*resolve.Plan
 	// byNodeLink has each node's plan, from its own measurements.
 	byNodeLink map[string]nodePlan
+	// rollout outlives a change to a class, but not one to the link.
+	rollout *rollout
 }
 
 // A nodePlan holds until its NodeLink changes.
@@ -60,7 +62,11 @@ func (c *planCache) of(link *v1alpha1.SharedLink, classes resolve.Classes) *link
 	}
 	plans := c.links[link.Name]
 	if plans == nil || !slices.Equal(plans.versions, versions) {
-		plans = &linkPlans{versions: versions, link: link.DeepCopy(), classes: classes, byMTU: map[int32]*resolve.Plan{}, byNodeLink: map[string]nodePlan{}}
+		progress := &rollout{}
+		if plans != nil && plans.versions[0] == versions[0] {
+			progress = plans.rollout
+		}
+		plans = &linkPlans{rollout: progress, versions: versions, link: link.DeepCopy(), classes: classes, byMTU: map[int32]*resolve.Plan{}, byNodeLink: map[string]nodePlan{}}
 		c.links[link.Name] = plans
 	}
 	return plans

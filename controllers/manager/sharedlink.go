@@ -1,6 +1,7 @@
 package manager
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -85,8 +86,12 @@ func (r *linkReconciler) planAndPublish(ctx context.Context, link *v1alpha1.Shar
 	case link.Spec.Mode == v1alpha1.ModePlan:
 		return resolve.OfflineStatus(link, usual, now), 0, withdrawErr
 	}
+	again := plans.rollout.hold(link, nodes, existing, now.Time)
 	publishErr := r.publish(ctx, link, nodes, existing)
 	status, validFor := resolve.StatusOnNodes(link, usual, nodes, now)
+	if again > 0 {
+		validFor = min(again, cmp.Or(validFor, again))
+	}
 	return status, validFor, errors.Join(withdrawErr, publishErr)
 }
 

@@ -76,7 +76,7 @@ its delay or backlog objective, and programs Kubernetes nodes to match.`,
 		SilenceErrors: true,
 	}
 	root.AddCommand(newPlanCommand(), newFitCommand(), newExplainCommand(), newSimulateCommand(), newStatusCommand(),
-		newManagerCommand(), newAgentCommand(), newCleanupCommand(), newVersionCommand())
+		newManagerCommand(), newAgentCommand(), newCleanupCommand(), newCleanupNodesCommand(), newVersionCommand())
 	for _, cmd := range root.Commands() {
 		wrapFlagUsage(cmd.Flags())
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/apimachinery/pkg/runtime"
@@ -57,22 +58,26 @@ func addClusterFlags(cmd *cobra.Command) *cluster {
 }
 
 func (c *cluster) connect() (reader, error) {
+	api, err := c.client()
+	return reader{api, c.otherwise}, err
+}
+
+func (c *cluster) client() (client.Client, error) {
 	const patience = 30 * time.Second
 
 	config, err := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(c.rules, &c.overrides).ClientConfig()
 	if clientcmd.IsEmptyConfig(err) {
-		return reader{}, errors.New("no cluster is configured: name one with --kubeconfig" + c.otherwise)
+		return nil, errors.New("no cluster is configured: name one with --kubeconfig" + c.otherwise)
 	}
 	if err != nil {
-		return reader{}, fmt.Errorf("find the cluster: %w", err)
+		return nil, fmt.Errorf("find the cluster: %w", err)
 	}
 	config.Timeout, config.QPS = cmp.Or(config.Timeout, patience), -1
 	scheme := runtime.NewScheme()
-	if err := v1alpha1.AddToScheme(scheme); err != nil {
-		return reader{}, err
+	if err := errors.Join(corev1.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
+		return nil, err
 	}
-	api, err := client.New(config, client.Options{Scheme: scheme})
-	return reader{api, c.otherwise}, err
+	return client.New(config, client.Options{Scheme: scheme})
 }
 
 // plan plans one of the cluster's links, for the node that stands for it.

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -22,6 +23,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/healthz"
 	"sigs.k8s.io/controller-runtime/pkg/log"
 	ctrl "sigs.k8s.io/controller-runtime/pkg/manager"
+	"sigs.k8s.io/controller-runtime/pkg/metrics/filters"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/controllers/agent"
@@ -83,7 +85,9 @@ func addDaemonFlags(cmd *cobra.Command) *daemon {
 	}
 	cmd.Flags().StringVar(&d.kubeconfig.ExplicitPath, "kubeconfig", "", "the kubeconfig file (default: as for kubectl, then the pod's service account)")
 	cmd.Flags().StringVar(&d.options.HealthProbeBindAddress, "health-probe-bind-address", "", "where to serve /healthz and /readyz, such as :8081 (default: nowhere)")
-	cmd.Flags().StringVar(&d.options.Metrics.BindAddress, "metrics-bind-address", "", "where to serve /metrics over plain HTTP, such as :8080 (default: nowhere)")
+	cmd.Flags().StringVar(&d.options.Metrics.BindAddress, "metrics-bind-address", "", "where to serve /metrics, such as :8080 (default: nowhere)")
+	cmd.Flags().BoolVar(&d.options.Metrics.SecureServing, "metrics-secure", false, "serve metrics over HTTPS, to those whom the cluster lets get /metrics")
+	cmd.Flags().StringVar(&d.options.Metrics.CertDir, "metrics-cert-path", "", "a directory with tls.crt and tls.key for that (default: a self-signed certificate)")
 	return d
 }
 
@@ -121,6 +125,10 @@ func (d *daemon) serve(ctx context.Context, config *rest.Config, setup func(cont
 	}
 	const nowhere = "0" // controller-runtime takes "" for :8080
 	d.options.Metrics.BindAddress = cmp.Or(d.options.Metrics.BindAddress, nowhere)
+	if d.options.Metrics.SecureServing {
+		d.options.Metrics.FilterProvider = filters.WithAuthenticationAndAuthorization
+		d.options.Metrics.TLSOpts = []func(*tls.Config){func(c *tls.Config) { c.NextProtos = []string{"http/1.1"} }} // HTTP/2 invites floods of resets
+	}
 	mgr, err := ctrl.New(config, d.options)
 	if err != nil {
 		return fmt.Errorf("connect to %s: %w", config.Host, err)

@@ -67,7 +67,7 @@ func TestNothingIsWrittenWhenNothingChanged(t *testing.T) {
 
 	labtest.Must(t, n.agent.Stop(syscall.SIGKILL))
 	n.startAgent()
-	n.start(nil, "manager")
+	n.startManager()
 	n.kubectl("label", "node", nodeName, "unrelated=label")
 	time.Sleep(6 * time.Second) // past the agent's recheck
 	labtest.Must(t, expect("the agent changing the kernel", strings.Contains(n.agent.Log(), "Changed"), false))

@@ -41,21 +41,19 @@ func tailbound(args ...string) *exec.Cmd {
 // as their service accounts, so every test also tests the shipped RBAC.
 type installation struct {
 	*lab.Cluster
-	kubeconfigs map[string]string
+	managerKubeconfig string
 }
 
-var install = sync.OnceValues(func() (installation, error) {
-	started, err := lab.StartCluster("../../bin")
-	if err != nil {
-		return installation{}, err
+const systemNamespace = "tailbound-system"
+
+var install = sync.OnceValues(func() (in installation, err error) {
+	if in.Cluster, err = lab.StartCluster("../../bin"); err != nil {
+		return in, err
 	}
-	in := installation{started, map[string]string{}}
-	for _, daemon := range []string{"manager", "agent"} {
-		if in.kubeconfigs[daemon], err = started.AddUser("system:serviceaccount:tailbound-system:tailbound-" + daemon); err != nil {
-			return in, err
-		}
+	if in.managerKubeconfig, err = in.AddUser("system:serviceaccount:tailbound-system:tailbound-manager"); err != nil {
+		return in, err
 	}
-	_, err = started.Kubectl("", "apply", "-k", "../../config/default")
+	_, err = in.Kubectl("", "apply", "-k", "../../config/default")
 	return in, err
 })
 
@@ -78,9 +76,21 @@ func newCluster(tb testing.TB) *cluster {
 	return &cluster{in, tb, lab.AgentCapabilities}
 }
 
-func (c *cluster) start(in *lab.Host, daemon string, args ...string) *lab.Daemon {
+// kubeconfig returns that of one of the shipped accounts, for a pod on the node.
+func (c *cluster) kubeconfig(component, node string) string {
 	c.tb.Helper()
-	return c.run(in, daemon, tailbound(append([]string{daemon, "--kubeconfig", c.kubeconfigs[daemon]}, args...)...))
+	path, err := c.AddToken(c.tb.Context(), client.ObjectKey{Namespace: systemNamespace, Name: "tailbound-" + component}, node)
+	labtest.Must(c.tb, err)
+	return path
+}
+
+func (c *cluster) startManager(args ...string) *lab.Daemon {
+	c.tb.Helper()
+	return c.run(nil, "manager", tailbound(append([]string{"manager", "--kubeconfig", c.managerKubeconfig}, args...)...))
+}
+
+func (c *cluster) agentArgs(node string) []string {
+	return []string{"agent", "--kubeconfig", c.kubeconfig("agent", node), "--node-name", node, "--metrics-bind-address", agentMetrics}
 }
 
 func (c *cluster) run(in *lab.Host, daemon string, cmd *exec.Cmd) *lab.Daemon {
@@ -123,6 +133,13 @@ func enforced(name, spec string) string { return link(name, "mode: Enforce, node
 func (c *cluster) addNode(name string, labels map[string]string) {
 	c.tb.Helper()
 	labtest.Must(c.tb, c.Client.Create(c.tb.Context(), &corev1.Node{ObjectMeta: metav1.ObjectMeta{Name: name, Labels: labels}}))
+}
+
+// setReady plays a kubelet, or the controller that misses one.
+func (c *cluster) setReady(node string, ready bool) {
+	c.tb.Helper()
+	status := map[bool]corev1.ConditionStatus{true: corev1.ConditionTrue, false: corev1.ConditionUnknown}[ready]
+	c.kubectl("patch", "node", node, "--subresource=status", "-p", fmt.Sprintf(`{"status": {"conditions": [{"type": "Ready", "status": %q}]}}`, status))
 }
 
 func get[T any, P interface {

@@ -64,7 +64,7 @@ func eightClasses(named func(name string) string) (list string, classes []string
 // useBuiltAgent swaps the agent for bin/tailbound, which is smaller than the test binary.
 func (n *node) useBuiltAgent() {
 	_ = n.agent.Stop(syscall.SIGKILL) // it may be too young to end cleanly
-	n.agent = n.run(n.Node, "agent", exec.Command("../../bin/tailbound", "agent", "--kubeconfig", n.kubeconfigs["agent"], "--node-name", nodeName, "--metrics-bind-address", agentMetrics))
+	n.agent = n.run(n.Node, "agent", exec.Command("../../bin/tailbound", n.agentArgs(nodeName)...))
 }
 
 // costOver returns the agent's share of a core while f runs, and its peak memory so far.

@@ -10,22 +10,11 @@ import (
 	"testing"
 	"time"
 
-	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
 	kstatus "sigs.k8s.io/cli-utils/pkg/kstatus/status"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/lab/labtest"
 )
-
-func (c *cluster) health(kind, name string, want kstatus.Status) error {
-	object := &unstructured.Unstructured{}
-	object.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(kind))
-	labtest.Must(c.tb, c.Client.Get(c.tb.Context(), client.ObjectKey{Name: name}, object))
-	result, err := kstatus.Compute(object)
-	labtest.Must(c.tb, err)
-	return expect("the health of "+name, result.Status, want)
-}
 
 func (c *cluster) awaitNodeLinks(link string, nodes ...string) {
 	c.tb.Helper()
@@ -44,7 +33,7 @@ func TestHealthIsRightUnderKstatus(t *testing.T) {
 	}
 	labtest.Must(t, healths(kstatus.InProgressStatus, kstatus.InProgressStatus))
 
-	manager := c.start(nil, "manager")
+	manager := c.startManager()
 	labtest.Eventually(t, func() error { return healths(kstatus.CurrentStatus, kstatus.FailedStatus) })
 	c.awaitClass("huge", "Stalled=True/Infeasible", "ObjectivesMet=False/Infeasible")
 	labtest.Eventually(t, func() error {
@@ -55,13 +44,13 @@ func TestHealthIsRightUnderKstatus(t *testing.T) {
 	labtest.Must(t, manager.Stop(syscall.SIGTERM))
 	c.apply(link("tight", "capacity: 10G, classes: [{name: huge}]"))
 	labtest.Must(t, c.health(v1alpha1.KindSharedLink, "tight", kstatus.InProgressStatus))
-	c.start(nil, "manager")
+	c.startManager()
 	labtest.Eventually(t, func() error { return healths(kstatus.CurrentStatus, kstatus.CurrentStatus) })
 }
 
 func TestNodeLinksFollowTheSelector(t *testing.T) {
 	c := newCluster(t)
-	manager := c.start(nil, "manager")
+	manager := c.startManager()
 	long := strings.Repeat("n", 99) + "." + strings.Repeat("m", 150)
 	c.addNode("a", labelled("edge"))
 	c.addNode("b", nil)
@@ -89,13 +78,13 @@ func TestNodeLinksFollowTheSelector(t *testing.T) {
 	c.awaitNodeLinks("edge", "b")
 	labtest.Must(t, manager.Stop(syscall.SIGTERM))
 	c.kubectl("delete", "sharedlink", "edge")
-	c.start(nil, "manager")
+	c.startManager()
 	c.awaitNodeLinks("edge")
 }
 
 func TestALinkThatCannotBePlannedKeepsItsLastPlan(t *testing.T) {
 	c := newCluster(t)
-	c.start(nil, "manager")
+	c.startManager()
 	c.addNode("a", nil)
 	c.apply(enforced(uplink, "capacity: 1G, classes: [{name: api}]"))
 	c.awaitLink(uplink, "Stalled=True/ClassNotFound")
@@ -118,7 +107,7 @@ func TestALinkThatCannotBePlannedKeepsItsLastPlan(t *testing.T) {
 
 func TestAClassShowsItsWorstLink(t *testing.T) {
 	c := newCluster(t)
-	c.start(nil, "manager")
+	c.startManager()
 	c.apply(declared("api", 100*mega, 5*time.Millisecond))
 	c.awaitClass("api", "Ready=True/NotOnALink")
 	c.apply(link("fast", "capacity: 1G, classes: [{name: api}]"), link("slow", "capacity: 150M, classes: [{name: api}]"))
@@ -153,7 +142,7 @@ func TestAMalformedStoredObjectStopsNothingElse(t *testing.T) {
 	restore()
 
 	c.apply(link("good", "capacity: 10M"))
-	c.start(nil, "manager")
+	c.startManager()
 	c.awaitLink("good", "Ready=True/Planned")
 	c.awaitLink("bad", "Stalled=True/InvalidSpec")
 }
@@ -163,10 +152,10 @@ func TestOnlyTheLeaderWorksAndBothAnswerProbes(t *testing.T) {
 	elect := func(port string) []string {
 		return []string{"--leader-elect", "--leader-election-namespace=tailbound-system", "--health-probe-bind-address=127.0.0.1:" + port}
 	}
-	leader := c.start(nil, "manager", elect("8081")...)
+	leader := c.startManager(elect("8081")...)
 	c.apply(link("first", "capacity: 1G"))
 	c.awaitLink("first", "Ready=True/Planned")
-	standby := c.start(nil, "manager", elect("8082")...)
+	standby := c.startManager(elect("8082")...)
 	for _, probe := range []string{"8081/healthz", "8081/readyz", "8082/healthz", "8082/readyz"} {
 		labtest.Eventually(t, func() error {
 			response, err := http.Get("http://127.0.0.1:" + probe)
@@ -194,7 +183,7 @@ func TestARefusedWriteShowsInStatus(t *testing.T) {
 			"create", "--dry-run=server", "-f", "-")
 		return expect("the rule being in force", err != nil && strings.Contains(err.Error(), "not here"), true)
 	})
-	c.start(nil, "manager")
+	c.startManager()
 	c.addNode("a", nil)
 	c.apply(enforced("unwelcome", "capacity: 1G"))
 	ready := c.awaitLink("unwelcome", "Ready=False/ProgrammingFailed").Status.Conditions[0]

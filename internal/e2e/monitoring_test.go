@@ -155,7 +155,7 @@ func TestOnlyTheLeaderExportsTheClustersMetrics(t *testing.T) {
 	c := newCluster(t)
 	start := func(port string) {
 		// The brackets are as in the agent's DaemonSet.
-		c.start(nil, "manager", "--leader-elect", "--leader-election-namespace=tailbound-system", "--metrics-bind-address=[127.0.0.1]:"+port)
+		c.startManager("--leader-elect", "--leader-election-namespace=tailbound-system", "--metrics-bind-address=[127.0.0.1]:"+port)
 	}
 	await := func(port string, wanted ...string) (text string) {
 		t.Helper()

@@ -41,18 +41,24 @@ type node struct {
 
 func newNode(tb testing.TB) *node {
 	tb.Helper()
-	n := &node{cluster: newCluster(tb), Network: labtest.NewNetwork(tb)}
+	return newNodeIn(newCluster(tb))
+}
+
+func newNodeIn(c *cluster) *node {
+	tb := c.tb
+	tb.Helper()
+	n := &node{cluster: c, Network: labtest.NewNetwork(tb)}
 	relay, err := n.Expose(n.Node)
 	labtest.Must(tb, err)
 	tb.Cleanup(func() { labtest.Must(tb, relay.Close()) })
 	n.addNode(nodeName, nil)
-	n.manager = n.start(nil, "manager")
+	n.manager = n.startManager()
 	n.startAgent()
 	return n
 }
 
 func (n *node) startAgent() {
-	n.agent = n.start(n.Node, "agent", "--node-name", nodeName, "--metrics-bind-address", agentMetrics)
+	n.agent = n.run(n.Node, "agent", tailbound(n.agentArgs(nodeName)...))
 }
 
 // app adds a dual-stack pod that podsOf selects.

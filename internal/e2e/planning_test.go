@@ -38,7 +38,7 @@ func TestAPathFollowsItsLinksAndTheirClasses(t *testing.T) {
 	c := newCluster(t)
 	c.apply(object(v1alpha1.KindTrafficPath, "p", "class: api, hops: [{link: first}, {link: second, latency: 1ms}], objective: {delay: 4ms, backlog: 500k, probability: 1e-3}"))
 	labtest.Must(t, c.health(v1alpha1.KindTrafficPath, "p", kstatus.InProgressStatus))
-	c.start(nil, "manager")
+	c.startManager()
 	c.awaitPath("Stalled=True/ClassNotFound")
 	c.apply(declared("api", 100*mega, time.Second), link("first", "capacity: 400M, classes: [{name: api}]"))
 	c.awaitPath("Stalled=True/LinkNotFound")
@@ -75,7 +75,7 @@ func TestAPathFollowsItsLinksAndTheirClasses(t *testing.T) {
 
 func TestAutoKeepsItsChoiceThroughEditsFaultsAndRestarts(t *testing.T) {
 	c := newCluster(t)
-	manager := c.start(nil, "manager")
+	manager := c.startManager()
 	choice := func(delay time.Duration) v1alpha1.Discipline {
 		c.apply(declared("quick", 100*mega, delay))
 		return c.awaitLink("auto", "Ready=True/Planned").Status.Discipline
@@ -88,13 +88,13 @@ func TestAutoKeepsItsChoiceThroughEditsFaultsAndRestarts(t *testing.T) {
 	c.kubectl("delete", "trafficclass", "quick")
 	c.awaitLink("auto", "Stalled=True/ClassNotFound")
 	labtest.Must(t, manager.Stop(syscall.SIGTERM))
-	c.start(nil, "manager")
+	c.startManager()
 	labtest.Must(t, expect("the choice once there is little in it", choice(time.Second), v1alpha1.DisciplinePriority))
 }
 
 func TestEnforcingAPeriodThatNoAgentCanKeepStallsAndKeepsTheLastPlan(t *testing.T) {
 	c := newCluster(t)
-	c.start(nil, "manager")
+	c.startManager()
 	c.addNode("a", nil)
 	c.apply(declared("api", 100*mega, 100*time.Millisecond), enforced(uplink, "capacity: 1G, classes: [{name: api}]"))
 	c.awaitNodeLinks(uplink, "a")
@@ -124,7 +124,7 @@ func TestExplainReadsTheClusterAsItDoesFiles(t *testing.T) {
 // A status that the server refused would never come to equal what plan prints.
 func TestTheServerTakesTheStatusOfExtremeInput(t *testing.T) {
 	c := newCluster(t)
-	c.start(nil, "manager")
+	c.startManager()
 	manifests := labtest.Extremes(80, 32)
 	for seed := range 40 {
 		manifests += labtest.Extremes(seed, 1+seed%3)

@@ -88,7 +88,7 @@ func TestTheServerAndPlanValidateAlike(t *testing.T) {
 
 func TestPlanPrintsTheStatusThatTheManagerWrites(t *testing.T) {
 	c := newCluster(t)
-	c.start(nil, "manager")
+	c.startManager()
 	// The last two links are extreme, and their status must pass the schema too.
 	manifests := declared("a", 300*mega, time.Millisecond) + declared("b", 300*mega, time.Second) + bulk("c") + class("d", "") +
 		class("e", "traffic: [{count: 1000000000, fractional: {mean: 999999999999999T, stdDev: 999999999999999T, interval: 99999h, hurst: 0.99}}], objective: {delay: 1ns, backlog: 0, probability: 1e-12}") +
@@ -101,7 +101,7 @@ func TestPlanPrintsTheStatusThatTheManagerWrites(t *testing.T) {
 
 func TestKubectlShowsEachGuarantee(t *testing.T) {
 	c := newCluster(t)
-	c.start(nil, "manager")
+	c.startManager()
 	c.kubectl("apply", "-f", "../../config/samples")
 	achieved := c.awaitClass("api", "Ready=True/Admitted").Status.Delay.Achieved
 	for command, want := range map[string]string{

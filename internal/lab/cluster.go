@@ -16,11 +16,14 @@ import (
 	"time"
 
 	"github.com/go-logr/logr"
+	authenticationv1 "k8s.io/api/authentication/v1"
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
 	clientgoscheme "k8s.io/client-go/kubernetes/scheme"
 	"k8s.io/client-go/rest"
+	"k8s.io/client-go/tools/clientcmd"
+	clientcmdapi "k8s.io/client-go/tools/clientcmd/api"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/envtest"
 	"sigs.k8s.io/controller-runtime/pkg/log"
@@ -68,7 +71,7 @@ func StartCluster(programs string) (*Cluster, error) {
 		CRDInstallOptions: envtest.CRDInstallOptions{MaxTime: time.Minute},
 	}}
 	// With only loopback there is no address for the API server to discover.
-	c.environment.ControlPlane.GetAPIServer().Configure().Set("advertise-address", "127.0.0.1").Set("endpoint-reconciler-type", "none")
+	c.environment.ControlPlane.GetAPIServer().Configure().Set("advertise-address", "127.0.0.1").Set("endpoint-reconciler-type", "none").Set("allow-privileged", "false")
 	if c.Config, err = c.environment.Start(); err != nil {
 		return nil, fmt.Errorf("start the control plane: %w", err)
 	}
@@ -84,6 +87,9 @@ func StartCluster(programs string) (*Cluster, error) {
 	return c, err
 }
 
+// Stop ends it sooner.
+func (c *Cluster) Stop() error { return c.environment.Stop() }
+
 // AddUser returns the path of a kubeconfig for a new user.
 func (c *Cluster) AddUser(name string, groups ...string) (string, error) {
 	user, err := c.environment.AddUser(envtest.User{Name: name, Groups: groups}, nil)
@@ -94,8 +100,27 @@ func (c *Cluster) AddUser(name string, groups ...string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	path := filepath.Join(os.TempDir(), url.QueryEscape(name)+".kubeconfig")
+	path := filepath.Join(os.TempDir(), url.QueryEscape(c.Config.Host+name)+".kubeconfig")
 	return path, os.WriteFile(path, text, 0o600)
+}
+
+// AddToken returns the path of a kubeconfig for a service account, with a token that is
+// bound to a node as a pod's is.
+func (c *Cluster) AddToken(ctx context.Context, account client.ObjectKey, node string) (string, error) {
+	request := &authenticationv1.TokenRequest{Spec: authenticationv1.TokenRequestSpec{
+		BoundObjectRef: &authenticationv1.BoundObjectReference{APIVersion: "v1", Kind: "Node", Name: node},
+	}}
+	owner := &corev1.ServiceAccount{ObjectMeta: metav1.ObjectMeta{Namespace: account.Namespace, Name: account.Name}}
+	if err := c.Client.SubResource("token").Create(ctx, owner, request); err != nil {
+		return "", err
+	}
+	config, err := clientcmd.LoadFromFile(c.Kubeconfig)
+	if err != nil {
+		return "", err
+	}
+	config.AuthInfos[config.Contexts[config.CurrentContext].AuthInfo] = &clientcmdapi.AuthInfo{Token: request.Status.Token}
+	path := filepath.Join(os.TempDir(), account.Name+"-"+node+".kubeconfig")
+	return path, clientcmd.WriteToFile(*config, path)
 }
 
 // Kubectl runs kubectl as the administrator, and returns all that it printed.

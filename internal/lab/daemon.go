@@ -75,7 +75,7 @@ type Usage struct {
 
 // Usage returns the running daemon's.
 func (d *Daemon) Usage() (Usage, error) {
-	// /proc is that of the outer PID namespace, and a pidfd tells the daemon's number there.
+	// /proc may be that of the outer PID namespace, and a pidfd tells the daemon's number there.
 	pidfd, err := unix.PidfdOpen(d.cmd.Process.Pid, 0)
 	if err != nil {
 		return Usage{}, err

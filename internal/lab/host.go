@@ -39,6 +39,9 @@ func newHost(v4, v6 netip.Addr) (*Host, error) {
 	})
 }
 
+// Path names the host's namespace to another program.
+func (h *Host) Path() string { return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), h.namespace.Fd()) }
+
 // Do calls f in the host's namespace. Sockets and processes that f makes stay there.
 func (h *Host) Do(f func() error) error {
 	return onOwnThread(func() error {

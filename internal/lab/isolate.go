@@ -33,7 +33,7 @@ func RealRoot() error {
 	return err
 }
 
-// Isolate runs the program again in new network and PID namespaces, calls run
+// Isolate runs the program again in new network, PID and mount namespaces, calls run
 // there and returns its exit code. Without root it adds a user namespace.
 //
 // The machine's own network is out of that program's reach. When it ends, for
@@ -43,6 +43,10 @@ func Isolate(run func() int) (int, error) {
 	if isolated() {
 		if err := setUp("lo"); err != nil {
 			return 0, fmt.Errorf("%w: %w", ErrNoNamespaces, err)
+		}
+		// CNI plugins and podman look themselves up in /proc. Where this is refused, only they fail.
+		if syscall.Mount("", "/", "", syscall.MS_REC|syscall.MS_PRIVATE, "") == nil {
+			_ = syscall.Mount("proc", "/proc", "proc", 0, "")
 		}
 		return run(), nil
 	}
@@ -59,7 +63,7 @@ func Isolate(run func() int) (int, error) {
 	cmd := exec.Command(self, os.Args[1:]...)
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	cmd.Env = append(os.Environ(), isolatedVariable+"=1", "TMPDIR="+scratch, "XDG_CACHE_HOME="+scratch)
-	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWPID, Pdeathsig: syscall.SIGKILL}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWPID | syscall.CLONE_NEWNS, Pdeathsig: syscall.SIGKILL}
 	if os.Geteuid() != 0 {
 		cmd.SysProcAttr.Cloneflags |= syscall.CLONE_NEWUSER
 		cmd.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}

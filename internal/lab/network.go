@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
@@ -37,7 +38,7 @@ var (
 // end of its uplink.
 type Network struct {
 	Node, Peer *Host
-	pods       []*Host
+	pods, bare []*Host
 }
 
 // NewNetwork builds a network with no pods yet.
@@ -133,6 +134,15 @@ func (n *Network) AddPod() (*Host, error) {
 	)
 }
 
+// AddBarePod returns one with no interface or address, for a CNI plugin to give it those.
+func (n *Network) AddBarePod() (*Host, error) {
+	pod, err := newHost(netip.Addr{}, netip.Addr{})
+	if err == nil {
+		n.bare = append(n.bare, pod)
+	}
+	return pod, err
+}
+
 // SetMTU sets the MTU of every interface between the present pods and the peer.
 func (n *Network) SetMTU(mtu int) error {
 	set := func(link netlink.Link) error { return netlink.LinkSetMTU(link, mtu) }
@@ -157,7 +167,7 @@ func (n *Network) AddPlainQueue(rate units.Rate, frames int) error {
 
 // Close lets the namespaces go, once no socket or process is left in them.
 func (n *Network) Close() (err error) {
-	for _, h := range append(n.pods, n.Node, n.Peer) {
+	for _, h := range slices.Concat(n.pods, n.bare, []*Host{n.Node, n.Peer}) {
 		err = errors.Join(err, h.namespace.Close())
 	}
 	return err

@@ -16,7 +16,9 @@ type Node struct {
 	Name string
 	// Ready is false for a node that is known to be down. It is not waited for.
 	Ready bool
-	Plan  *Plan
+	// Held marks one that a rollout has not reached. Its NodeLink, if any, has its last plan.
+	Held bool
+	Plan *Plan
 	// NodeLink is nil if it could not be given the plan. WriteErr then says why,
 	// unless a retry is sure to follow.
 	NodeLink *v1alpha1.NodeLink
@@ -30,7 +32,10 @@ type fleet struct {
 	// those without the current plan; those without any from this generation.
 	failed        []failure
 	behind, stale []string
-	skippedPods   map[string]int32
+	// held counts those that the rollout has not reached, and awaited is one that it has.
+	held        int
+	awaited     string
+	skippedPods map[string]int32
 }
 
 type failure struct {
@@ -48,7 +53,7 @@ func surveyFleet(link *v1alpha1.SharedLink, nodes []Node) fleet {
 	case len(f.failed) > 0:
 		f.summary.Worst = f.failed[0].node
 	case len(f.behind) > 0:
-		f.summary.Worst = f.behind[0]
+		f.summary.Worst = cmp.Or(f.awaited, f.behind[0])
 	case len(distinctPlans(nodes)) > 1:
 		f.summary.Worst = slices.MaxFunc(nodes, func(a, b Node) int { return cmp.Compare(a.Plan.needs(), b.Plan.needs()) }).Name
 	}
@@ -60,7 +65,7 @@ func (f *fleet) add(node Node, linkGeneration int64) {
 	var current bool
 	if node.NodeLink != nil {
 		status = node.NodeLink.Status
-		current = status.ObservedGeneration == node.NodeLink.Generation
+		current = status.ObservedGeneration == node.NodeLink.Generation && !node.Held
 	}
 	for _, class := range status.Classes {
 		f.skippedPods[class.Name] += class.SkippedPods
@@ -74,7 +79,13 @@ func (f *fleet) add(node Node, linkGeneration int64) {
 	if !node.Ready {
 		return
 	}
+	if node.Held {
+		f.held++
+	}
 	f.behind = append(f.behind, node.Name)
+	if !node.Held {
+		f.awaited = cmp.Or(f.awaited, node.Name)
+	}
 	if !holds || status.AppliedLinkGeneration != linkGeneration {
 		f.stale = append(f.stale, node.Name)
 	}
@@ -93,10 +104,14 @@ func (f *fleet) add(node Node, linkGeneration int64) {
 func (f *fleet) trouble() (reason, message string) {
 	if len(f.failed) > 0 {
 		first := f.failed[0]
-		return first.reason, fmt.Sprintf("%d of %d nodes could not program the link. %s: %s", len(f.failed), f.summary.Selected, first.node, first.message)
+		var stopped string
+		if f.held > 0 {
+			stopped = fmt.Sprintf(" The rollout has stopped, and %d more keep their last plan.", f.held)
+		}
+		return first.reason, fmt.Sprintf("%d of %d nodes could not program the link.%s %s: %s", len(f.failed), f.summary.Selected, stopped, first.node, first.message)
 	}
 	return v1alpha1.ReasonAwaitingNodes, fmt.Sprintf("%d of %d nodes have yet to program the link, such as %s. If this lasts, check that its agent is running.",
-		len(f.behind), f.summary.Selected, f.behind[0])
+		len(f.behind), f.summary.Selected, cmp.Or(f.awaited, f.behind[0]))
 }
 
 func distinctPlans(nodes []Node) []*Plan {

@@ -100,7 +100,9 @@ func stamped(link *v1alpha1.SharedLink, status v1alpha1.SharedLinkStatus, condit
 }
 
 func readiness(results []v1alpha1.ClassResult, f *fleet, remark string) []metav1.Condition {
-	if refused := refusals(results); refused != "" {
+	// A mistyped capacity also refuses classes, but that is not the news.
+	mistyped := len(f.failed) > 0 && f.failed[0].reason == v1alpha1.ReasonCapacitySuspect
+	if refused := refusals(results); refused != "" && !mistyped {
 		return condition.Stalled(v1alpha1.ReasonInfeasible, refused)
 	}
 	if len(f.failed) > 0 && f.failed[0].stalled {

@@ -159,3 +159,13 @@ func TestAnInterfaceInABridgeIsRoutedAsTheBridge(t *testing.T) {
 		return nil
 	}))
 }
+
+func TestAVethsSpeedIsReadButNotBelieved(t *testing.T) {
+	labtest.Must(t, labtest.NewNetwork(t).Node.Do(func() error {
+		dev, err := shaper.FindDevice("")
+		if reported, believed := shaper.ReportedSpeed(dev), shaper.Speed(dev); reported.Bits() != 10e9 || believed != 0 {
+			t.Errorf("it reports %v, and %v is believed", reported.Text(), believed.Text())
+		}
+		return err
+	}))
+}

@@ -1,0 +1,56 @@
+apiVersion: apps/v1
+kind: DaemonSet
+metadata:
+  name: tailbound-agent
+  namespace: tailbound-system
+  labels: &labels
+    app.kubernetes.io/name: tailbound
+    app.kubernetes.io/component: agent
+spec:
+  selector:
+    matchLabels: *labels
+  updateStrategy:
+    rollingUpdate: {maxUnavailable: 10%} # the kernel keeps shaping while an agent is replaced
+  template:
+    metadata:
+      labels: *labels
+    spec:
+      serviceAccountName: tailbound-agent
+      priorityClassName: system-node-critical
+      hostNetwork: true
+      nodeSelector: {kubernetes.io/os: linux}
+      tolerations:
+      - operator: Exists
+      securityContext:
+        runAsUser: 0 # an added capability is lost on exec by any other user
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+      - name: agent
+        image: tailbound
+        # This is the node's own network, so the probes stay on loopback, and the
+        # metrics on the node's one address. The brackets suit IPv4 and IPv6 alike.
+        args:
+        - agent
+        - --node-name=$(NODE_NAME)
+        - --health-probe-bind-address=127.0.0.1:9746
+        - --metrics-bind-address=[$(NODE_IP)]:9747
+        - --metrics-secure
+        ports:
+        - {name: metrics, containerPort: 9747, hostPort: 9747}
+        env:
+        - name: NODE_NAME
+          valueFrom:
+            fieldRef: {apiVersion: v1, fieldPath: spec.nodeName}
+        - name: NODE_IP
+          valueFrom:
+            fieldRef: {apiVersion: v1, fieldPath: status.hostIP}
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities: {drop: [ALL], add: [NET_ADMIN, BPF]}
+        livenessProbe:
+          httpGet: {host: 127.0.0.1, path: /healthz, port: 9746}
+        readinessProbe:
+          httpGet: {host: 127.0.0.1, path: /readyz, port: 9746}
+        resources:
+          requests: {cpu: 10m, memory: 64Mi}

@@ -1,0 +1,858 @@
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    controller-gen.kubebuilder.io/version: v0.23.0
+  name: sharedlinks.tailbound.dev
+spec:
+  group: tailbound.dev
+  names:
+    categories:
+    - tailbound
+    kind: SharedLink
+    listKind: SharedLinkList
+    plural: sharedlinks
+    singular: sharedlink
+  scope: Cluster
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .spec.capacity
+      name: Capacity
+      type: string
+    - jsonPath: .status.requiredCapacity
+      name: Required
+      type: string
+    - jsonPath: .status.load
+      name: Load
+      type: number
+    - jsonPath: .status.discipline
+      name: Discipline
+      priority: 1
+      type: string
+    - jsonPath: .spec.mode
+      name: Mode
+      type: string
+    - jsonPath: .status.nodes.selected
+      name: Nodes
+      type: integer
+    - jsonPath: .status.nodes.programmed
+      name: Programmed
+      type: integer
+    - jsonPath: .status.conditions[?(@.type=="ObjectivesMet")].status
+      name: Met
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].status
+      name: Ready
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].reason
+      name: Reason
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: |-
+          SharedLink is a capacity and the classes that share it. With nodes, each
+          selected node has one such link of its own. Without, it is a switch uplink or
+          a WAN line that is planned but not programmed.
+        properties:
+          apiVersion:
+            description: |-
+              APIVersion defines the versioned schema of this representation of an object.
+              Servers should convert recognized schemas to the latest internal value, and
+              may reject unrecognized values.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources
+            type: string
+          kind:
+            description: |-
+              Kind is a string value representing the REST resource this object represents.
+              Servers may infer this from the endpoint the client submits requests to.
+              Cannot be updated.
+              In CamelCase.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds
+            type: string
+          metadata:
+            type: object
+          spec:
+            description: spec gives the capacity, the classes and the nodes.
+            properties:
+              capacity:
+                description: |-
+                  capacity is the link's rate in bits per second: "10G" is 10 Gbit/s. It
+                  counts Ethernet frames without their checksum, preamble and gap, so leave
+                  a few percent of a physical line's speed unused.
+                maxLength: 32
+                x-kubernetes-int-or-string: true
+                x-kubernetes-validations:
+                - message: must be above zero, such as 10G
+                  rule: 'type(self) == string ? self.matches(''[1-9]'') : self > 0'
+                - message: 'must be a rate in bits per second, such as 500k, 10M,
+                    10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M for 10MB,
+                    which is bytes'
+                  rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                    ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'') :
+                    self >= 0 && self < 1000000000000000'
+              classes:
+                description: classes share the link, and are matched and admitted
+                  in this order.
+                items:
+                  description: LinkClass puts a TrafficClass on a link.
+                  properties:
+                    count:
+                      default: 1
+                      description: |-
+                        count multiplies the class's traffic on this link, as that many
+                        independent copies: on an uplink, the number of nodes behind it.
+                      format: int32
+                      maximum: 1000000000
+                      minimum: 1
+                      type: integer
+                    isolate:
+                      description: |-
+                        isolate plans the class as if every neighbour flooded, each up to its
+                        limit. That costs capacity. If unset, neighbours are taken to keep to
+                        their models.
+                      type: boolean
+                    limit:
+                      description: |-
+                        limit caps the class in bits per second, even on an idle link: "200M" is
+                        200 Mbit/s. If unset, the class may borrow up to the link's capacity.
+                      maxLength: 32
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                      - message: 'must be above zero: leave it out for no limit'
+                        rule: 'type(self) == string ? self.matches(''[1-9]'') : self
+                          > 0'
+                      - message: 'must be a rate in bits per second, such as 500k,
+                          10M, 10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M
+                          for 10MB, which is bytes'
+                        rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                          ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                          : self >= 0 && self < 1000000000000000'
+                    minRate:
+                      description: |-
+                        minRate reserves a rate for an elastic class before all else, in bits per
+                        second. If unset, the class has only what the others leave.
+                      maxLength: 32
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                      - message: 'must be a rate in bits per second, such as 500k,
+                          10M, 10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M
+                          for 10MB, which is bytes'
+                        rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                          ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                          : self >= 0 && self < 1000000000000000'
+                    name:
+                      description: name is that of a TrafficClass.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      type: string
+                    priority:
+                      description: |-
+                        priority names the class's rank: low goes first, and a link has at most
+                        six. Give it to all classes or to none; elastic ones may go without. If
+                        unset, it is planned. Only the Priority discipline has a use for it.
+                      format: int32
+                      maximum: 2147483647
+                      minimum: -2147483648
+                      type: integer
+                    smoothing:
+                      description: |-
+                        smoothing is, under Linear, the share of its rate that the class keeps from
+                        one slot to the next: from 0 to below 1. More gives a steadier output and a
+                        longer wait. If unset, it is the most that meets the objective, or 0.9 for
+                        a class with none.
+                      type: number
+                      x-kubernetes-validations:
+                      - message: must be from 0 to below 1, such as 0.8
+                        rule: self >= 0.0 && self < 1.0
+                    weight:
+                      description: |-
+                        weight is the class's share of its rank, relative to the others' weights.
+                        Give it to all classes of a rank or to none; elastic ones may go without.
+                        If unset, it is planned. Only GPS and Priority have a use for it.
+                      exclusiveMinimum: true
+                      maximum: 1000000000000
+                      minimum: 0
+                      type: number
+                  required:
+                  - name
+                  type: object
+                maxItems: 32
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
+              defaultShare:
+                default: 0.05
+                description: |-
+                  defaultShare is the share of the capacity reserved for unclassified
+                  traffic: half for the node's own, half for pods'. 0 is for Plan mode only.
+                type: number
+                x-kubernetes-validations:
+                - message: 'must be a share from 0 to below 1: write 0.05 for 5%'
+                  rule: self >= 0.0 && self < 1.0
+              discipline:
+                default: GPS
+                description: |-
+                  discipline is FIFO (one queue), Priority (strict ranks), GPS (weights) or
+                  Auto (whichever of those needs the least capacity). Under Linear and
+                  Predictive each class's rate follows its own traffic.
+                enum:
+                - FIFO
+                - Priority
+                - GPS
+                - Auto
+                - Linear
+                - Predictive
+                type: string
+              interface:
+                description: |-
+                  interface is the one to shape, such as "eth0". It can have only one link.
+                  If unset, it is that of the node's default route.
+                maxLength: 15
+                type: string
+                x-kubernetes-validations:
+                - message: must be the name of an interface, such as eth0, with no
+                    space, slash or colon
+                  rule: self.matches('^[!-.0-9;-~]+$')
+              linear:
+                description: linear tunes the Linear discipline. If unset, its defaults
+                  apply.
+                properties:
+                  overload:
+                    default: 0.0001
+                    description: |-
+                      overload is the share of time for which the classes' rates may add up to
+                      more than the link has. Admission keeps to it.
+                    type: number
+                    x-kubernetes-validations:
+                    - message: 'is a share of time, from 1e-12 to 0.5: for 99.99%
+                        without overload write 0.0001, not 0.9999'
+                      rule: self >= 1e-12 && self <= 0.5
+                  slot:
+                    default: 10ms
+                    description: |-
+                      slot is how often the rates change, such as "10ms". A real link adds about
+                      two slots to every delay.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be above zero
+                      rule: self.matches('[1-9]')
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                type: object
+              measurement:
+                description: measurement tunes how nodes measure the classes. If unset,
+                  its defaults apply.
+                properties:
+                  interval:
+                    default: 1m
+                    description: 'interval is how often the agent looks at its measurements:
+                      1s or more.'
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be 1s or more
+                      rule: duration(self) >= duration('1s')
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                  resolution:
+                    default: 1ms
+                    description: |-
+                      resolution is the length of the bins that bytes are counted in, from 100us
+                      to 100ms. It should be shorter than the tightest delay objective.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 100us to 100ms
+                      rule: duration(self) >= duration('100us') && duration(self)
+                        <= duration('100ms')
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                  window:
+                    default: 10m
+                    description: |-
+                      window is how much traffic a model is fitted to, such as "10m". It may hold
+                      at most two million bins.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                type: object
+                x-kubernetes-validations:
+                - fieldPath: .window
+                  message: must be at least the interval
+                  rule: duration(self.window) >= duration(self.interval)
+              mode:
+                default: Plan
+                description: |-
+                  mode is Plan, which touches no node; Observe, which measures the traffic that
+                  leaves the selected nodes and says what Enforce would do; or Enforce, which
+                  also shapes it.
+                enum:
+                - Plan
+                - Observe
+                - Enforce
+                type: string
+              nodeSelector:
+                description: |-
+                  nodeSelector selects the nodes that each have this link; {} is every
+                  node. Observe and Enforce need it.
+                properties:
+                  matchExpressions:
+                    description: matchExpressions are requirements that must all hold.
+                    items:
+                      description: LabelRequirement relates a label to a set of values.
+                      properties:
+                        key:
+                          description: key is the label's name.
+                          maxLength: 317
+                          pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$
+                          type: string
+                        operator:
+                          description: operator is In, NotIn, Exists or DoesNotExist.
+                          enum:
+                          - In
+                          - NotIn
+                          - Exists
+                          - DoesNotExist
+                          type: string
+                        values:
+                          description: values are what In and NotIn compare the label
+                            with.
+                          items:
+                            description: LabelValue is the value of a label.
+                            maxLength: 63
+                            pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                            type: string
+                          maxItems: 64
+                          type: array
+                          x-kubernetes-list-type: atomic
+                      required:
+                      - key
+                      - operator
+                      type: object
+                      x-kubernetes-validations:
+                      - message: In and NotIn need values; Exists and DoesNotExist
+                          take none
+                        rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                          && size(self.values) > 0)
+                    maxItems: 16
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  matchLabels:
+                    additionalProperties:
+                      description: LabelValue is the value of a label.
+                      maxLength: 63
+                      pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                      type: string
+                    description: matchLabels are labels that must all be present,
+                      with these values.
+                    maxProperties: 16
+                    type: object
+                    x-kubernetes-validations:
+                    - message: keys must be label names, such as app or example.com/tier
+                      rule: self.all(key, key.matches('^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
+                type: object
+                x-kubernetes-map-type: atomic
+              packetSize:
+                description: |-
+                  packetSize is the largest packet sent whole, in bytes, up to 128Ki; larger
+                  offloaded packets are split. If unset, it is 3200 below 5G and 68130 from
+                  there up. A node raises it to one frame. 0 is an ideal fluid link with no
+                  packet latency, for Plan mode only.
+                maxLength: 32
+                x-kubernetes-int-or-string: true
+                x-kubernetes-validations:
+                - message: must be a size in bytes, such as 1500, 50k, 256Ki or 2M
+                  rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                    ?(([kMGT]|[KMGT]i)B?|B))?$'') : self >= 0 && self < 1000000000000000'
+              predictive:
+                description: predictive tunes the Predictive discipline. If unset,
+                  its defaults apply.
+                properties:
+                  lag:
+                    default: 20ms
+                    description: |-
+                      lag is how far the rates are behind the traffic, such as "20ms". No byte
+                      waits longer than two lags, or one with packetSize: 0.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be above zero
+                      rule: self.matches('[1-9]')
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                  overload:
+                    default: 0.0001
+                    description: |-
+                      overload is the share of time for which the classes' rates may add up to
+                      more than the link has. Admission keeps to it.
+                    type: number
+                    x-kubernetes-validations:
+                    - message: 'is a share of time, from 1e-12 to 0.5: for 99.99%
+                        without overload write 0.0001, not 0.9999'
+                      rule: self >= 1e-12 && self <= 0.5
+                  surplus:
+                    default: 0.1
+                    description: 'surplus is the share served beyond what was sent:
+                      0.1 is 10% more.'
+                    type: number
+                    x-kubernetes-validations:
+                    - message: 'must be a share from 1e-6 to 100: write 0.1 for 10%'
+                      rule: self >= 1e-6 && self <= 100.0
+                type: object
+              rolloutShare:
+                description: |-
+                  rolloutShare is the share of the ready nodes that get a change of this spec at
+                  a time, rounded up. If unset it is 0.1, and 1 is all at once.
+                type: number
+                x-kubernetes-validations:
+                - message: 'must be a share above 0 and up to 1: write 0.1 for 10%'
+                  rule: self > 0.0 && self <= 1.0
+              trustCapacity:
+                description: |-
+                  trustCapacity enforces the capacity even if it looks mistyped: far below what
+                  a node is sending, or above its interface's speed.
+                type: boolean
+            required:
+            - capacity
+            type: object
+            x-kubernetes-validations:
+            - fieldPath: .nodeSelector
+              message: 'Observe and Enforce need a nodeSelector: write nodeSelector:
+                {} for every node'
+              reason: FieldValueRequired
+              rule: self.mode == 'Plan' || has(self.nodeSelector)
+            - fieldPath: .defaultShare
+              message: '0 would starve the node''s own traffic, and is for Plan mode
+                only: use 0.05'
+              rule: self.mode == 'Plan' || self.defaultShare > 0.0
+            - fieldPath: .packetSize
+              message: '0 is an ideal fluid link, and is for Plan mode only: leave
+                packetSize out'
+              rule: 'self.mode == ''Plan'' || !has(self.packetSize) || (type(self.packetSize)
+                == string ? self.packetSize.matches(''[1-9]'') : self.packetSize >
+                0)'
+          status:
+            default: {}
+            description: status is the plan, and how far the nodes have programmed
+              it.
+            properties:
+              classes:
+                description: 'classes has each class''s result: with nodes, its worst
+                  among them.'
+                items:
+                  description: ClassResult is what a link's plan gives one class.
+                  properties:
+                    admitted:
+                      description: |-
+                        admitted is whether the link takes on the class's objective. A refused
+                        class is served after the admitted ones, unless its weight or priority
+                        was given. Its delay and backlog are what it would have had if admitted.
+                      type: boolean
+                    backlog:
+                      description: backlog is the estimate for the backlog objective.
+                      properties:
+                        achieved:
+                          description: |-
+                            achieved is the backlog, in bytes, that holds at the objective's
+                            probability. It is left out if no backlog does.
+                          maxLength: 32
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - message: must be a size in bytes, such as 1500, 50k, 256Ki
+                              or 2M
+                            rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                              ?(([kMGT]|[KMGT]i)B?|B))?$'') : self >= 0 && self <
+                              1000000000000000'
+                        exponent:
+                          description: exponent is -ln(probability), capped at 1e6.
+                          type: number
+                        optimistic:
+                          description: |-
+                            optimistic is a lower bound on that share for a queue alone on its link,
+                            and only an indication on a shared one.
+                          type: number
+                        probability:
+                          description: |-
+                            probability is the estimated share of bytes that miss, exp(-exponent).
+                            Every decision rests on it.
+                          type: number
+                        regime:
+                          description: |-
+                            regime is EmptyBuffer if that miss happens while no neighbour queues, and
+                            FullLink if a neighbour takes all that it may. Under Linear and Predictive it
+                            is Paced, or AnyTraffic for a bound that needs no model. At a path's later
+                            hops it is Shaped if the hops before hold back bursts, and else Unshaped.
+                          maxLength: 32
+                          type: string
+                        timescale:
+                          description: timescale is how long the most probable miss
+                            takes to build up.
+                          maxLength: 32
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a duration with a unit from ns to h and
+                              no space, such as 500us, 2ms or 24h
+                            rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                              && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                      required:
+                      - exponent
+                      - optimistic
+                      - probability
+                      type: object
+                    buffer:
+                      description: buffer is the size of the class's queue in bytes.
+                      maxLength: 32
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                      - message: must be a size in bytes, such as 1500, 50k, 256Ki
+                          or 2M
+                        rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                          ?(([kMGT]|[KMGT]i)B?|B))?$'') : self >= 0 && self < 1000000000000000'
+                    delay:
+                      description: delay is the estimate for the delay objective.
+                      properties:
+                        achieved:
+                          description: |-
+                            achieved is the delay that holds at the objective's probability. It is
+                            left out if no delay does.
+                          maxLength: 32
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a duration with a unit from ns to h and
+                              no space, such as 500us, 2ms or 24h
+                            rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                              && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                        exponent:
+                          description: exponent is -ln(probability), capped at 1e6.
+                          type: number
+                        optimistic:
+                          description: |-
+                            optimistic is a lower bound on that share for a queue alone on its link,
+                            and only an indication on a shared one.
+                          type: number
+                        probability:
+                          description: |-
+                            probability is the estimated share of bytes that miss, exp(-exponent).
+                            Every decision rests on it.
+                          type: number
+                        regime:
+                          description: |-
+                            regime is EmptyBuffer if that miss happens while no neighbour queues, and
+                            FullLink if a neighbour takes all that it may. Under Linear and Predictive it
+                            is Paced, or AnyTraffic for a bound that needs no model. At a path's later
+                            hops it is Shaped if the hops before hold back bursts, and else Unshaped.
+                          maxLength: 32
+                          type: string
+                        timescale:
+                          description: timescale is how long the most probable miss
+                            takes to build up.
+                          maxLength: 32
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a duration with a unit from ns to h and
+                              no space, such as 500us, 2ms or 24h
+                            rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                              && (duration(self) > duration('0s') || !self.matches('[1-9]'))
+                      required:
+                      - exponent
+                      - optimistic
+                      - probability
+                      type: object
+                    doubt:
+                      description: doubt is a reason not to trust the class's figures.
+                      properties:
+                        message:
+                          description: message says what is doubtful, and what would
+                            settle it.
+                          maxLength: 2048
+                          type: string
+                        reason:
+                          description: reason is one of the ModelValid condition's.
+                          maxLength: 64
+                          type: string
+                      required:
+                      - message
+                      - reason
+                      type: object
+                    floorRate:
+                      description: |-
+                        floorRate is the least rate that a paced class is given, in bits per second.
+                        Traffic below it passes unsmoothed.
+                      maxLength: 32
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                      - message: 'must be a rate in bits per second, such as 500k,
+                          10M, 10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M
+                          for 10MB, which is bytes'
+                        rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                          ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                          : self >= 0 && self < 1000000000000000'
+                    guaranteedRate:
+                      description: |-
+                        guaranteedRate is what the class gets, in bits per second, even if every
+                        neighbour floods.
+                      maxLength: 32
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                      - message: 'must be a rate in bits per second, such as 500k,
+                          10M, 10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M
+                          for 10MB, which is bytes'
+                        rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                          ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                          : self >= 0 && self < 1000000000000000'
+                    isolated:
+                      description: isolated is whether the objective holds even if
+                        every neighbour floods.
+                      type: boolean
+                    message:
+                      description: message gives the shortfall, and what would mend
+                        it.
+                      maxLength: 2048
+                      type: string
+                    name:
+                      description: name is that of the TrafficClass.
+                      maxLength: 253
+                      type: string
+                    observed:
+                      description: observed is what the nodes have seen of the class.
+                      properties:
+                        dropped:
+                          description: |-
+                            dropped is the share of its queue's packets that the kernel dropped. Like
+                            missed, it covers the window, or the time since the queues last changed.
+                          type: number
+                        missed:
+                          description: |-
+                            missed is the share of its bytes that were over the objective, or dropped.
+                            In Observe mode it is the share that would have been. It is left out for a
+                            class with no objective, or no traffic.
+                          type: number
+                        node:
+                          description: node is, in a link's or a class's status, where
+                            it did worst.
+                          maxLength: 253
+                          type: string
+                        rate:
+                          description: |-
+                            rate is its mean over the last interval, in bits per second. A link shows
+                            the highest among its nodes.
+                          maxLength: 32
+                          x-kubernetes-int-or-string: true
+                          x-kubernetes-validations:
+                          - message: 'must be a rate in bits per second, such as 500k,
+                              10M, 10Mbps or 2.5G: write 10M for 10m or 10mbps, and
+                              80M for 10MB, which is bytes'
+                            rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                              ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                              : self >= 0 && self < 1000000000000000'
+                      required:
+                      - dropped
+                      - rate
+                      type: object
+                    observedGeneration:
+                      description: observedGeneration is the generation of the TrafficClass
+                        that was planned.
+                      format: int64
+                      type: integer
+                    priority:
+                      description: priority is the class's rank under Priority, as
+                        given or as planned.
+                      format: int32
+                      type: integer
+                    reason:
+                      description: |-
+                        reason is why the class does not get what it needs: Infeasible, Overloaded,
+                        AwaitingMeasurement, ExceedsDeclared, CrowdedOut or Missed. It is left out
+                        when all is well.
+                      maxLength: 64
+                      type: string
+                    skippedPods:
+                      description: |-
+                        skippedPods counts the hostNetwork pods that the class's selectors match
+                        on the link's nodes. They share the node's address, so they cannot join.
+                      format: int32
+                      type: integer
+                    smoothing:
+                      description: smoothing is the class's under Linear, as given
+                        or as planned.
+                      type: number
+                    source:
+                      description: source is Declared, or Measured for a class that
+                        declares no traffic.
+                      maxLength: 32
+                      type: string
+                    weight:
+                      description: weight is the class's share of its rank, from 0
+                        to 1.
+                      type: number
+                  required:
+                  - admitted
+                  - isolated
+                  - name
+                  - source
+                  type: object
+                maxItems: 32
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
+              conditions:
+                description: |-
+                  conditions are Ready, Programmed, Measuring, ObjectivesMet and ModelValid,
+                  and, while they are true, Reconciling and Stalled.
+                items:
+                  description: Condition contains details for one aspect of the current
+                    state of this API Resource.
+                  properties:
+                    lastTransitionTime:
+                      description: |-
+                        lastTransitionTime is the last time the condition transitioned from one status to another.
+                        This should be when the underlying condition changed.  If that is not known, then using the time when the API field changed is acceptable.
+                      format: date-time
+                      type: string
+                    message:
+                      description: |-
+                        message is a human readable message indicating details about the transition.
+                        This may be an empty string.
+                      maxLength: 32768
+                      type: string
+                    observedGeneration:
+                      description: |-
+                        observedGeneration represents the .metadata.generation that the condition was set based upon.
+                        For instance, if .metadata.generation is currently 12, but the .status.conditions[x].observedGeneration is 9, the condition is out of date
+                        with respect to the current state of the instance.
+                      format: int64
+                      minimum: 0
+                      type: integer
+                    reason:
+                      description: |-
+                        reason contains a programmatic identifier indicating the reason for the condition's last transition.
+                        Producers of specific condition types may define expected values and meanings for this field,
+                        and whether the values are considered a guaranteed API.
+                        The value should be a CamelCase string.
+                        This field may not be empty.
+                      maxLength: 1024
+                      minLength: 1
+                      pattern: ^[A-Za-z]([A-Za-z0-9_,:]*[A-Za-z0-9_])?$
+                      type: string
+                    status:
+                      description: status of the condition, one of True, False, Unknown.
+                      enum:
+                      - "True"
+                      - "False"
+                      - Unknown
+                      type: string
+                    type:
+                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      maxLength: 316
+                      pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])$
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - reason
+                  - status
+                  - type
+                  type: object
+                maxItems: 16
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              discipline:
+                description: 'discipline is the one that was planned: under Auto,
+                  the one chosen.'
+                enum:
+                - FIFO
+                - Priority
+                - GPS
+                - Auto
+                - Linear
+                - Predictive
+                type: string
+              load:
+                description: load is the classes' mean rate, declared or measured,
+                  as a share of the capacity.
+                type: number
+              nodes:
+                description: nodes counts the nodes that observe or enforce the link.
+                properties:
+                  programmed:
+                    description: |-
+                      programmed is how many of them have read the current plan back from
+                      their kernel.
+                    format: int32
+                    type: integer
+                  selected:
+                    description: selected is how many nodes the nodeSelector matches.
+                    format: int32
+                    type: integer
+                  stale:
+                    description: stale is how many have reported no measurement for
+                      fifteen intervals.
+                    format: int32
+                    type: integer
+                  worst:
+                    description: |-
+                      worst is the node to look at first: one that failed to program the link,
+                      or else has yet to, or else has the worst figures. It is left out when
+                      all are alike.
+                    maxLength: 253
+                    type: string
+                required:
+                - programmed
+                - selected
+                type: object
+              observedGeneration:
+                default: -1
+                description: |-
+                  observedGeneration is the generation that this status describes.
+                  It starts at -1, so that a new object does not read as healthy.
+                format: int64
+                type: integer
+              overload:
+                description: |-
+                  overload is, under Linear and Predictive, the estimated share of time for
+                  which the admitted classes' rates add up to more than the link has.
+                type: number
+              requiredCapacity:
+                description: |-
+                  requiredCapacity is the least capacity, in bits per second, at which every
+                  objective is met, at the link's present packet size. It is left out if none
+                  would do, or none is needed.
+                maxLength: 32
+                x-kubernetes-int-or-string: true
+                x-kubernetes-validations:
+                - message: 'must be a rate in bits per second, such as 500k, 10M,
+                    10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M for 10MB,
+                    which is bytes'
+                  rule: 'type(self) == string ? self.matches(''^[0-9]{1,15}([.][0-9]{1,9})?(
+                    ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'') :
+                    self >= 0 && self < 1000000000000000'
+            type: object
+        required:
+        - spec
+        type: object
+    served: true
+    storage: true
+    subresources:
+      status: {}

@@ -1,0 +1,19 @@
+# Nobody is bound to these. See docs/security.md.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata: {name: tailbound-viewer}
+rules:
+- {apiGroups: [tailbound.dev], resources: [trafficclasses, sharedlinks, trafficpaths, nodelinks], verbs: [get, list, watch]}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata: {name: tailbound-editor}
+rules:
+- {apiGroups: [tailbound.dev], resources: [trafficclasses, sharedlinks, trafficpaths], verbs: [get, list, watch, create, update, patch, delete, deletecollection]}
+- {apiGroups: [tailbound.dev], resources: [nodelinks], verbs: [get, list, watch]}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata: {name: tailbound-metrics-reader}
+rules:
+- {nonResourceURLs: [/metrics], verbs: [get]}
