@@ -183,7 +183,7 @@ func TestTheKernelIsMendedAndAnInterfaceAwaited(t *testing.T) {
 		return conn.Flush()
 	}))
 	n.awaitLanding(stream, "api")
-	labtest.Must(t, expect("the repair being counted", n.agentMetric(drift) > 0, true))
+	labtest.Eventually(t, func() error { return expect("the repair being counted", n.agentMetric(drift) > 0, true) })
 
 	labtest.Must(t, n.Node.Change(lab.Uplink, netlink.LinkDel))
 	n.awaitLink(uplink, "Reconciling=True/InterfaceNotFound", "Programmed=False/InterfaceNotFound")

@@ -129,8 +129,9 @@ func everyCollector() []prometheus.Collector {
 	for _, byClass := range []*prometheus.CounterVec{agent.Arrived, agent.Missed, agent.Dropped} {
 		byClass.WithLabelValues("workers", "api")
 	}
-	agent.Bypassed.WithLabelValues("workers")
-	agent.Unmeasured.WithLabelValues("workers")
+	for _, byLink := range []*prometheus.CounterVec{agent.Bypassed, agent.Unmeasured, agent.Ticks, agent.LateTicks, agent.Overloads} {
+		byLink.WithLabelValues("workers")
+	}
 	agent.Measuring.WithLabelValues("workers")
 	return append(agent.Collectors(), NewManager(cluster))
 }
