@@ -158,6 +158,7 @@ func (l *link) match(in v1alpha1.Match, pods []pod, skipped map[string]bool) cla
 				skipped[p.key] = true
 			}
 		}
+		slices.SortFunc(out.Pods, netip.Addr.Compare) // so that equal intents compare equal
 	}
 	for _, destination := range in.Destinations {
 		network, err := netip.ParsePrefix(string(destination))
