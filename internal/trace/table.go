@@ -171,7 +171,7 @@ func (t *table) chooseClock() (how string, err error) {
 				cells[i] += " " + t.times[1].cells[i]
 			}
 		}
-		t.calendar = newCalendar(cells[slices.IndexFunc(cells, isDated):])
+		t.calendar = newCalendar(cells[slices.IndexFunc(c.cells, isDated):])
 		return fmt.Sprintf("dates in %s", c), nil
 	}
 	if t.timeDecimal, err = t.decimalFor(c); err != nil || !c.mostly(isNumber) {
