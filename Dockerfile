@@ -5,7 +5,7 @@ COPY dist/linux-$TARGETARCH/tailbound /tailbound
 USER 65532:65532
 ENTRYPOINT ["/tailbound"]
 
-# A plain "docker build ." compiles the source instead.
+# A plain "docker build ." compiles the source instead. No test covers that.
 FROM golang:1.26 AS build
 WORKDIR /src
 COPY go.mod go.sum ./

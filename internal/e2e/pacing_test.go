@@ -51,7 +51,7 @@ func slotBySlot(packets lab.Packets) (backlogs, outputs []float64) {
 		if in := int(p.Sent.Sub(start) / slot); in < slots {
 			inputs[in] += float64(p.Size)
 		}
-		if out := int(p.Arrived.Sub(start) / slot); out < slots {
+		if out := max(0, int(p.Arrived.Sub(start)/slot)); out < slots {
 			outputs[out] += float64(p.Size)
 		}
 	}

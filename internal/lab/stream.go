@@ -121,7 +121,9 @@ func receive(sink *net.UDPConn, receipts []receipt, arrived *atomic.Int64) {
 		for _, m := range messages {
 			switch m.Header.Level {
 			case unix.SOL_SOCKET:
-				receipts[index].at = time.Unix(int64(binary.NativeEndian.Uint64(m.Data)), int64(binary.NativeEndian.Uint64(m.Data[8:])))
+				// The stamp is on the wall clock, which may be set at any time, so it is moved to the monotonic one at once.
+				stamp, now := time.Unix(int64(binary.NativeEndian.Uint64(m.Data)), int64(binary.NativeEndian.Uint64(m.Data[8:]))), time.Now()
+				receipts[index].at = now.Add(stamp.Sub(now))
 			case unix.IPPROTO_IP:
 				receipts[index].tos = m.Data[0]
 			case unix.IPPROTO_IPV6:
