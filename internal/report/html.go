@@ -9,7 +9,7 @@ import (
 )
 
 // The page is built from nodes, which escape their text as a template would. Templates call
-// methods by name, so the linker would keep every one, and each node's agent would grow by 9 MiB.
+// methods by name, so the linker would keep every one, and the binary that every node runs would grow by 20 MB.
 
 //go:embed page.css
 var styles string

@@ -33,8 +33,10 @@ type fleet struct {
 	failed        []failure
 	behind, stale []string
 	// held counts those that the rollout has not reached, and awaited is one that it has.
-	held        int
-	awaited     string
+	held    int
+	awaited string
+	// halted marks a failure that stops the rollout. A node that never had the link does not.
+	halted      bool
 	skippedPods map[string]int32
 }
 
@@ -93,6 +95,7 @@ func (f *fleet) add(node Node, linkGeneration int64) {
 		f.failed = append(f.failed, failure{node: node.Name, reason: v1alpha1.ReasonProgrammingFailed, message: "the manager could not " + node.WriteErr.Error()})
 	}
 	if current && programmed != nil {
+		f.halted = f.halted || status.Suspect != nil || status.AppliedGeneration > 0 && status.AppliedLinkGeneration != linkGeneration
 		f.failed = append(f.failed, failure{
 			node: node.Name, reason: programmed.Reason, message: programmed.Message,
 			stalled: meta.IsStatusConditionTrue(status.Conditions, v1alpha1.ConditionStalled),
@@ -105,7 +108,7 @@ func (f *fleet) trouble() (reason, message string) {
 	if len(f.failed) > 0 {
 		first := f.failed[0]
 		var stopped string
-		if f.held > 0 {
+		if f.halted && f.held > 0 {
 			stopped = fmt.Sprintf(" The rollout has stopped, and %d more keep their last plan.", f.held)
 		}
 		return first.reason, fmt.Sprintf("%d of %d nodes could not program the link.%s %s: %s", len(f.failed), f.summary.Selected, stopped, first.node, first.message)
