@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/tailbound/tailbound/internal/search"
 	"github.com/tailbound/tailbound/internal/traffic"
@@ -63,7 +64,19 @@ func (p *problem) admit(capacity units.Rate) outcome {
 		}
 	}
 	slices.SortStableFunc(candidates, func(a, b int) int { return cmp.Compare(p.classes[a].turn(), p.classes[b].turn()) })
-	for _, i := range candidates {
+	// Where some fit, fewer do, so the run that is admitted before the first refusal is found by halving.
+	fitting := sort.Search(len(candidates), func(last int) bool {
+		counts := slices.Clone(o.counts)
+		for _, i := range candidates[:last+1] {
+			counts[i] = true
+		}
+		trial := p.arrange(capacity, counts, false)
+		if trial.feasible() {
+			o.layout, o.counts = trial, counts
+		}
+		return !trial.feasible()
+	})
+	for _, i := range candidates[fitting:] {
 		o.counts[i] = true
 		if trial := p.arrange(capacity, o.counts, false); trial.feasible() {
 			o.layout = trial
@@ -114,6 +127,10 @@ func (p *problem) leastCapacity(counts []bool, atDeclared *score) units.Rate {
 	}
 	floor = max(floor/units.Rate(1-p.link.DefaultShare), leastCapacity)
 
+	within := search.Range{Min: float64(floor), Guess: float64(p.link.Capacity), Max: float64(mostCapacity), Tolerance: 1e-4}
+	if p.link.Discipline == GPS && p.link.Packet > 0 && len(p.classes) > 2 {
+		within.Tolerance = 1e-3 // the search for a floor leaves that much noise
+	}
 	least := search.Least(func(capacity float64) float64 {
 		rounded := round(capacity)
 		if _, known := scores[rounded]; !known {
@@ -121,7 +138,7 @@ func (p *problem) leastCapacity(counts []bool, atDeclared *score) units.Rate {
 		}
 		// An exponent grows about as the square of the spare capacity.
 		return math.Expm1(scores[rounded] / 2)
-	}, search.Range{Min: float64(floor), Guess: float64(p.link.Capacity), Max: float64(mostCapacity), Tolerance: 1e-4})
+	}, within)
 	if math.IsInf(least, 1) {
 		return 0
 	}

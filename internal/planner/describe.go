@@ -160,6 +160,9 @@ func (l *layout) buffer(ln *lane) units.Bytes {
 		}
 		// Room beyond this would only keep bytes that have missed their objective.
 		useful := l.capacity.For(g.threshold.Delay) + 2*g.threshold.Backlog
+		if useful <= size {
+			continue
+		}
 		rarest := l.server(ln, g.isolate).BacklogAt(g.exponent+math.Log(dropRarity), g.estimate.Timescale)
 		size = max(size, min(rarest+l.capacity.For(l.latency(ln)), useful))
 	}

@@ -1,7 +1,6 @@
 package planner
 
 import (
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -181,32 +180,6 @@ func TestExtremeInputGivesAWholePlan(t *testing.T) {
 		for _, q := range a.Queues {
 			if q.Weight <= 0 || q.Weight > 1 || math.IsInf(float64(q.Buffer), 0) {
 				t.Errorf("seed %d: a queue cannot be programmed: %+v", seed, q)
-			}
-		}
-	}
-}
-
-// BenchmarkPlan times whole plans from measured models, on a link with a tenth
-// to spare and on one that is a fifth too small.
-func BenchmarkPlan(b *testing.B) {
-	for _, discipline := range []struct {
-		name string
-		Discipline
-	}{{"GPS", GPS}, {"Priority", Priority}, {"FIFO", FIFO}} {
-		for _, count := range []int{8, 32} {
-			g := seeded(1)
-			link, classes := packetised(1000*mega, discipline.Discipline), make([]Class, count)
-			for i := range classes {
-				classes[i] = urgent(0, units.Seconds(g.between(0.002, 0.05)))
-				classes[i].Traffic = new(g.measured(650 * mega * units.Rate(g.between(0.4, 1.8)) / units.Rate(count)))
-			}
-			for _, size := range []units.Rate{1.1, 0.8} {
-				b.Run(fmt.Sprintf("%s/classes=%d/capacity=%v", discipline.name, count, size), func(b *testing.B) {
-					link.Capacity = size * mustPlan(b, link, classes...).Sufficient
-					for b.Loop() {
-						mustPlan(b, link, classes...)
-					}
-				})
 			}
 		}
 	}

@@ -181,18 +181,22 @@ func (b *balance) bestFloors() []float64 {
 		return s
 	}
 
-	// Scores have plateaus, so the whole range is looked at before closing in.
+	// Scores have plateaus, so the whole range is looked at before closing in. That ends at a
+	// floor that holds up no lane: a lower one could only be taken for a longer round.
 	lowest, highest := math.Log(leastWeight), -math.Log(float64(len(b.lanes)))
-	points := make([]search.Point, 1+int(math.Ceil((highest-lowest)/stride)))
-	top := 0
-	for i := range points {
-		points[i].X = lowest + (highest-lowest)*float64(i)/float64(len(points)-1)
-		if points[i].Y = try(points[i].X); points[i].Y > points[top].Y {
+	steps, top := math.Ceil((highest-lowest)/stride), 0
+	var points []search.Point
+	for i := range int(steps) + 1 {
+		at := lowest + (highest-lowest)*float64(int(steps)-i)/steps
+		if points = append(points, search.Point{X: at, Y: try(at)}); points[i].Y > points[top].Y {
 			top = i
+		}
+		if slices.Min(b.weights()) > 1.01*math.Exp(at) && points[i].Y > hopelessScore {
+			break
 		}
 	}
 	b.setWeights(bestWeights)
-	search.Peak(try, points[max(top-1, 0)], points[top], points[min(top+1, len(points)-1)], 0.03)
+	search.Peak(try, points[min(top+1, len(points)-1)], points[top], points[max(top-1, 0)], 0.03)
 	b.setWeights(bestWeights)
 	return bestFloors
 }

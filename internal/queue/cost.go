@@ -2,6 +2,7 @@ package queue
 
 import (
 	"math"
+	"slices"
 
 	"github.com/tailbound/tailbound/internal/traffic"
 	"github.com/tailbound/tailbound/internal/units"
@@ -19,13 +20,11 @@ type varianceOf func(*traffic.Model, units.Seconds) units.SquareBytes
 // subject to y + Σu ≥ c·w, to u ≤ weight·y within the rank, and to the limits.
 func (q *Queue) cost(over Threshold, t units.Seconds, variance varianceOf) squeeze {
 	window := t + over.Delay
-	q.rivals = q.rivals[:0]
-	for _, n := range q.Neighbours {
-		r := newRival(n, window)
-		if n.Traffic != nil {
-			r.variance = float64(variance(n.Traffic, window))
+	q.setRivals(window)
+	for i := range q.rivals {
+		if model := q.Neighbours[i].Traffic; model != nil {
+			q.rivals[i].variance = float64(variance(model, window))
 		}
-		q.rivals = append(q.rivals, r)
 	}
 	unserved := float64(over.Backlog - q.Traffic.Mean().For(t))
 	own := float64(variance(q.Traffic, t))
@@ -78,18 +77,22 @@ const (
 	itsQuotaUnderMean
 )
 
-func newRival(n Neighbour, window units.Seconds) rival {
-	r := rival{mean: math.Inf(1), limit: math.Inf(1)}
-	if n.Traffic != nil {
-		r.mean = float64(n.Traffic.Mean().For(window))
+// setRivals makes them of the neighbours, with no variance yet.
+func (q *Queue) setRivals(window units.Seconds) {
+	q.rivals = slices.Grow(q.rivals[:0], len(q.Neighbours))[:len(q.Neighbours)]
+	for i := range q.rivals {
+		n, r := &q.Neighbours[i], &q.rivals[i]
+		r.mean, r.variance, r.limit, r.weight = math.Inf(1), 0, math.Inf(1), 0
+		if n.Traffic != nil {
+			r.mean = float64(n.Traffic.Mean().For(window))
+		}
+		if n.Limit > 0 {
+			r.limit = float64(n.Limit.For(window + n.Burst))
+		}
+		if !n.Higher {
+			r.weight = n.Weight
+		}
 	}
-	if n.Limit > 0 {
-		r.limit = float64(n.Limit.For(window + n.Burst))
-	}
-	if !n.Higher {
-		r.weight = n.Weight
-	}
-	return r
 }
 
 // shareAtMeans returns the queue's share of the service when no rival deviates,

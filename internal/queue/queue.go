@@ -35,8 +35,10 @@ type Queue struct {
 	Limit      units.Rate
 	Neighbours []Neighbour
 
-	rivals  []rival
 	terrain *terrain
+	// These are only room, kept from one call to the next.
+	rivals                []rival
+	samples, spareSamples []sample
 }
 
 // Neighbour is another queue of the same or a higher rank.
@@ -129,10 +131,11 @@ func (q *Queue) Stable() bool { return q.Traffic != nil && q.LongRunRate() > q.T
 // LongRunRate returns what the queue is served while it stays backlogged and
 // its neighbours send at their means.
 func (q *Queue) LongRunRate() units.Rate {
-	q.rivals = q.rivals[:0]
-	for _, n := range q.Neighbours {
-		n.Burst = 0
-		q.rivals = append(q.rivals, newRival(n, 1))
+	q.setRivals(1)
+	for i := range q.rivals {
+		if limit := q.Neighbours[i].Limit; limit > 0 { // without its burst
+			q.rivals[i].limit = float64(limit)
+		}
 	}
 	rate := units.Rate(shareAtMeans(float64(q.Rate), q.rivals))
 	if q.Limit > 0 {

@@ -17,28 +17,42 @@ const mostRipples = 8
 type terrain struct {
 	variance varianceOf
 	// period is that of the finest ripple to follow, or zero.
-	period                       units.Seconds
-	ownCorners, neighbourCorners []units.Seconds
+	period units.Seconds
+	// The sharp corners are always looked at, and the rest only where the minimum could be.
+	sharp, all corners
+}
+
+// corners are in order. The neighbours' are lengths of their window.
+type corners struct{ own, neighbours []units.Seconds }
+
+func (q *Queue) corners(of func(*traffic.Model) []units.Seconds) corners {
+	var neighbours, previous []units.Seconds
+	for _, n := range q.Neighbours {
+		// Tables that were measured together have the same times.
+		if n.Traffic != nil && !slices.Equal(of(n.Traffic), previous) {
+			previous = of(n.Traffic)
+			neighbours = append(neighbours, previous...)
+		}
+	}
+	slices.Sort(neighbours)
+	return corners{thinned(of(q.Traffic)), thinned(slices.Compact(neighbours))}
 }
 
 func (q *Queue) knownTerrain() *terrain {
 	if q.terrain != nil {
 		return q.terrain
 	}
-	t := &terrain{variance: (*traffic.Model).Variance, ownCorners: thinned(q.Traffic.Corners())}
+	t := &terrain{variance: (*traffic.Model).Variance, sharp: q.corners((*traffic.Model).SharpCorners), all: q.corners((*traffic.Model).Corners)}
 	periods := slices.Clone(q.Traffic.Periods())
 	for _, n := range q.Neighbours {
 		if n.Traffic != nil {
-			t.neighbourCorners = append(t.neighbourCorners, n.Traffic.Corners()...)
 			periods = append(periods, n.Traffic.Periods()...)
 		}
 	}
-	slices.Sort(t.neighbourCorners)
-	t.neighbourCorners = thinned(slices.Compact(t.neighbourCorners))
 	if len(periods) > mostRipples {
 		t.variance = (*traffic.Model).Envelope
 	} else if len(periods) > 0 {
-		t.period = slices.Min(periods)
+		t.period, t.sharp = slices.Min(periods), t.all
 	}
 	q.terrain = t
 	return t
@@ -66,12 +80,11 @@ func apart(times []units.Seconds, ratio units.Seconds) []units.Seconds {
 	return kept
 }
 
-// corners returns the times at which the cost may have a sharp minimum, leaving
-// out those within a percent of another. Neighbours' windows are longer than the
-// queue's own by the delay.
-func (t *terrain) corners(delay units.Seconds) []units.Seconds {
-	all := slices.Clone(t.ownCorners)
-	for _, window := range t.neighbourCorners {
+// times returns those at which the cost has a kink, leaving out any within a percent
+// of another. Neighbours' windows are longer than the queue's own by the delay.
+func (c corners) times(delay units.Seconds) []units.Seconds {
+	all := append(make([]units.Seconds, 0, len(c.own)+len(c.neighbours)), c.own...)
+	for _, window := range c.neighbours {
 		if window > delay {
 			all = append(all, window-delay)
 		}

@@ -19,6 +19,8 @@ const (
 	negligibleGain = 1e-3
 	// sampleBudget bounds the work on a ripple.
 	sampleBudget = 600
+	// precision is that of the timescale, relative to itself.
+	precision = 5e-5
 )
 
 // A scan looks for the timescale of least cost. The cost has many local minima
@@ -28,11 +30,13 @@ type scan struct {
 	queue *Queue
 	over  Threshold
 	*terrain
+	kinks   []units.Seconds
 	samples []sample
 	best    float64
 }
 
 type sample struct {
+	time    units.Seconds
 	logTime float64
 	ease    float64
 	crest   float64 // the ease if every ripple were at its crest
@@ -41,13 +45,15 @@ type sample struct {
 // likeliestTimescale returns the time of least cost, and the variance to take
 // there: the envelope, on the safe side, if a ripple was too fine to follow.
 func (q *Queue) likeliestTimescale(over Threshold) (units.Seconds, varianceOf) {
-	s := scan{queue: q, over: over, terrain: q.knownTerrain(), samples: make([]sample, 0, 128), best: 1 / MaxExponent}
+	s := scan{queue: q, over: over, terrain: q.knownTerrain(), samples: q.samples[:0], best: 1 / MaxExponent}
+	s.kinks = s.all.times(over.Delay)
 	s.survey()
 
 	variance, height := s.variance, func(p sample) float64 { return p.ease }
 	if !s.refine() {
 		variance, height = (*traffic.Model).Envelope, func(p sample) float64 { return p.crest }
 	}
+	q.samples = s.samples
 	top := 0
 	for i, p := range s.samples {
 		if height(p) > height(s.samples[top]) {
@@ -58,17 +64,21 @@ func (q *Queue) likeliestTimescale(over Threshold) (units.Seconds, varianceOf) {
 		p := s.samples[min(max(i, 0), len(s.samples)-1)]
 		return search.Point{X: p.logTime, Y: height(p)}
 	}
-	peak := search.Peak(func(logTime float64) float64 {
-		return s.ease(over, units.Seconds(math.Exp(logTime)), variance)
-	}, point(top-1), point(top), point(top+1), 5e-5)
-	return units.Seconds(math.Exp(peak.X)), variance
+	easeAt := func(logTime float64) float64 { return s.ease(over, units.Seconds(math.Exp(logTime)), variance) }
+	// A parabola is slow to find a peak that is a kink, so that is tried first.
+	if _, kink := slices.BinarySearch(s.kinks, s.samples[top].time); kink {
+		if at := point(top); easeAt(at.X-precision) <= at.Y && easeAt(at.X+precision) <= at.Y {
+			return s.samples[top].time, variance
+		}
+	}
+	return units.Seconds(math.Exp(search.Peak(easeAt, point(top-1), point(top), point(top+1), precision).X)), variance
 }
 
-// survey samples every corner, and every octave that could hold the minimum.
+// survey samples every sharp corner, and every octave that could hold the minimum.
 func (s *scan) survey() {
 	const slack = 1 + 1e-5
 
-	for _, t := range s.corners(s.over.Delay) {
+	for _, t := range s.sharp.times(s.over.Delay) {
 		s.samples = append(s.samples, s.sample(t))
 	}
 	origin := max(s.over.Backlog.At(s.queue.Rate)+s.over.Delay, 1e-9)
@@ -92,15 +102,19 @@ func (s *scan) survey() {
 	slices.SortFunc(s.samples, func(a, b sample) int { return cmp.Compare(a.logTime, b.logTime) })
 }
 
-// refine halves every gap that could hide a better time, until none is left or
+// refine splits every gap that could hide a better time, until none is left or
 // the budget is spent. It reports whether it finished.
 func (s *scan) refine() bool {
-	spare := make([]sample, 0, cap(s.samples))
+	spare := s.queue.spareSamples
+	defer func() { s.queue.spareSamples = spare }()
 	for budget := len(s.samples) + sampleBudget; len(s.samples) < budget; {
 		refined := spare[:0]
 		refined = append(refined, s.samples[0])
 		for i, right := range s.samples[1:] {
-			if left := s.samples[i]; s.promising(left, right) {
+			left := s.samples[i]
+			if kink, found := s.promisingKink(left, right); found {
+				refined = append(refined, s.sample(kink))
+			} else if s.promising(left, right) {
 				refined = append(refined, s.sample(units.Seconds(math.Exp((left.logTime+right.logTime)/2))))
 			}
 			refined = append(refined, right)
@@ -113,13 +127,31 @@ func (s *scan) refine() bool {
 	return false
 }
 
+// On logarithmic axes one queue's cost bends by less than 1, and a ripple of
+// period P adds up to 16 (t/P)² near its crests.
+const smoothBend, rippleBend = 2, 16
+
+// promisingKink returns the middle one of those between two samples, if the ease could pass
+// the best so far there. With slopes from 0 to 2, ln v exceeds its chord by at most half the width.
+func (s *scan) promisingKink(left, right sample) (units.Seconds, bool) {
+	width := right.logTime - left.logTime
+	if max(left.crest, right.crest) <= s.best*(1-width/2-smoothBend*width*width/8) {
+		return 0, false
+	}
+	first, sampled := slices.BinarySearch(s.kinks, left.time)
+	if sampled {
+		first++
+	}
+	end, _ := slices.BinarySearch(s.kinks, right.time)
+	if first >= end {
+		return 0, false
+	}
+	return s.kinks[(first+end)/2], true
+}
+
 // promising reports whether the ease could pass the best so far between two
 // samples, given how sharply it can bend.
 func (s *scan) promising(left, right sample) bool {
-	// On logarithmic axes one queue's cost bends by less than 1, and a ripple of
-	// period P adds up to 16 (t/P)² near its crests.
-	const smoothBend, rippleBend = 2, 16
-
 	width := right.logTime - left.logTime
 	gain := smoothBend * width * width / 8
 	if max(left.crest, right.crest) <= s.best*(1-gain) {
@@ -133,7 +165,7 @@ func (s *scan) promising(left, right sample) bool {
 }
 
 func (s *scan) sample(t units.Seconds) sample {
-	p := sample{logTime: math.Log(float64(t)), ease: s.ease(s.over, t, s.variance)}
+	p := sample{time: t, logTime: math.Log(float64(t)), ease: s.ease(s.over, t, s.variance)}
 	p.crest = p.ease
 	if s.period > 0 {
 		p.crest = s.ease(s.over, t, (*traffic.Model).Envelope)

@@ -13,14 +13,16 @@ type Point struct{ X, Y float64 }
 func Peak(f func(float64) float64, left, middle, right Point, tolerance float64) Point {
 	const golden = 0.381966
 	earlier, previous := math.Inf(1), math.Inf(1)
+	var crawling bool
 	for right.X-left.X > 2.5*tolerance {
 		wider := right.X - middle.X
 		if wider < middle.X-left.X {
 			wider = left.X - middle.X
 		}
-		// A parabola is trusted for as long as its steps keep shrinking.
+		// A parabola is trusted for as long as its steps keep shrinking. Beside a kink
+		// it offers one least step after another, each of them uphill.
 		step := toVertex(left, middle, right)
-		if trusted := math.Abs(step) < earlier/2; !trusted {
+		if trusted := math.Abs(step) < earlier/2 && !crawling; !trusted {
 			step = golden * wider
 		}
 		if math.Abs(step) < tolerance {
@@ -30,6 +32,7 @@ func Peak(f func(float64) float64, left, middle, right Point, tolerance float64)
 
 		next := Point{X: middle.X + step}
 		next.Y = f(next.X)
+		crawling = next.Y > middle.Y && previous <= tolerance
 		switch {
 		case next.Y > middle.Y && step > 0:
 			left, middle = middle, next

@@ -27,7 +27,7 @@ func (m *Model) Condensed() *Model {
 	steadyVariance := tabulated(steady.Variance)
 	whole := part{scale: 1, envelope: tabulated(m.Envelope), grain: m.Grain, growth: m.Growth()}
 	whole.shape = func(t units.Seconds) float64 { return steadyVariance(t) + float64(rippling.Variance(t)) }
-	return &Model{mean: m.mean, parts: []part{whole}, corners: m.corners, periods: m.periods}
+	return &Model{mean: m.mean, parts: []part{whole}, corners: m.corners, sharp: m.sharp, periods: m.periods}
 }
 
 // tabulated interpolates a variance on logarithmic axes, from a picosecond to beyond

@@ -24,8 +24,12 @@ func Empirical(mean units.Rate, scales []Scale) Model {
 	curve := newLogCurve(scales)
 	growth := Growth{Memory: Measured, Reach: scales[len(scales)-1].Interval}
 	m := smooth(mean, 1, growth, curve.variance)
-	for _, s := range scales {
-		m.corners = append(m.corners, s.Interval)
+	m.corners = make([]units.Seconds, len(scales))
+	steep := func(slope float64) bool { return slope < 0 || slope > 2 }
+	for i, s := range scales {
+		if m.corners[i] = s.Interval; steep(curve.slopes[i]) || i > 0 && steep(curve.slopes[i-1]) {
+			m.sharp = append(m.sharp, s.Interval)
+		}
 	}
 	return m
 }
@@ -35,23 +39,25 @@ type logCurve struct {
 	times, variances []float64
 	slopes           []float64 // to the right of each time
 	firstSlope       float64   // to the left of the first
+	// density is the mean number of times in a unit of ln t.
+	density float64
 }
 
-func newLogCurve(scales []Scale) logCurve {
+func newLogCurve(scales []Scale) *logCurve {
 	// A zero has no logarithm, and a millionth of a byte is as good.
 	const leastDeviation = 1e-6
 
-	c := logCurve{firstSlope: 1}
+	n, last := len(scales), len(scales)-1
+	c := &logCurve{firstSlope: 1, times: make([]float64, n), variances: make([]float64, n), slopes: make([]float64, n)}
 	for i, s := range scales {
-		c.times = append(c.times, math.Log(float64(s.Interval)))
-		c.variances = append(c.variances, 2*math.Log(max(float64(s.StdDev.For(s.Interval)), leastDeviation)))
+		c.times[i] = math.Log(float64(s.Interval))
+		c.variances[i] = 2 * math.Log(max(float64(s.StdDev.For(s.Interval)), leastDeviation))
 		if i > 0 {
-			c.slopes = append(c.slopes, (c.variances[i]-c.variances[i-1])/max(c.times[i]-c.times[i-1], 1e-15))
+			c.slopes[i-1] = (c.variances[i] - c.variances[i-1]) / max(c.times[i]-c.times[i-1], 1e-15)
 		}
 	}
-	last := len(scales) - 1
-	c.slopes = append(c.slopes, 1)
-	if last > 0 {
+	if c.slopes[last] = 1; last > 0 {
+		c.density = float64(last) / max(c.times[last]-c.times[0], 1e-15)
 		from := max(c.times[0], c.times[last]-math.Log(4))
 		slope := (c.variances[last] - c.at(from)) / max(c.times[last]-from, 1e-15)
 		c.slopes[last] = min(max(slope, 2*0.5), 2*0.95)
@@ -61,10 +67,21 @@ func newLogCurve(scales []Scale) logCurve {
 
 func (c *logCurve) variance(t units.Seconds) float64 { return math.Exp(c.at(math.Log(float64(t)))) }
 
+// at guesses the row as if the times were evenly spaced, which they nearly are, and walks from there.
 func (c *logCurve) at(logTime float64) float64 {
-	next, _ := slices.BinarySearch(c.times, logTime)
-	if next == 0 {
-		return c.variances[0] + c.firstSlope*(logTime-c.times[0])
+	beyondFirst, last := logTime-c.times[0], len(c.times)-1
+	if inTable := beyondFirst > 0; !inTable {
+		return c.variances[0] + c.firstSlope*beyondFirst
 	}
-	return c.variances[next-1] + c.slopes[next-1]*(logTime-c.times[next-1])
+	row := last
+	if guess := beyondFirst * c.density; guess < float64(last) {
+		row = int(guess)
+	}
+	for c.times[row] > logTime {
+		row--
+	}
+	for row < last && c.times[row+1] < logTime {
+		row++
+	}
+	return c.variances[row] + c.slopes[row]*(logTime-c.times[row])
 }

@@ -11,10 +11,11 @@ import (
 
 // Model is a Gaussian process with stationary increments. The zero Model is silence.
 type Model struct {
-	mean    units.Rate
-	parts   []part
-	corners []units.Seconds
-	periods []units.Seconds
+	mean  units.Rate
+	parts []part
+	// sharp are some of the corners.
+	corners, sharp []units.Seconds
+	periods        []units.Seconds
 }
 
 // A part adds scale × shape(t) to the variance.
@@ -41,11 +42,12 @@ func Sum(models ...Model) Model {
 	for _, m := range models {
 		sum.mean += m.mean
 		sum.parts = append(sum.parts, m.parts...)
-		sum.corners = append(sum.corners, m.corners...)
+		sum.corners, sum.sharp = append(sum.corners, m.corners...), append(sum.sharp, m.sharp...)
 		sum.periods = append(sum.periods, m.periods...)
 	}
 	slices.Sort(sum.corners)
-	sum.corners = slices.Compact(sum.corners)
+	slices.Sort(sum.sharp)
+	sum.corners, sum.sharp = slices.Compact(sum.corners), slices.Compact(sum.sharp)
 	return sum
 }
 
@@ -78,8 +80,8 @@ func (m *Model) Variance(t units.Seconds) units.SquareBytes {
 	if t <= 0 {
 		return 0
 	}
-	for _, p := range m.parts {
-		v += p.scale * units.SquareBytes(p.shape(t))
+	for i := range m.parts {
+		v += m.parts[i].scale * units.SquareBytes(m.parts[i].shape(t))
 	}
 	return v
 }
@@ -104,8 +106,8 @@ func (m *Model) Covariance(a, b Span) units.SquareBytes {
 // ripple. Without a ripple it is v(t).
 func (m *Model) Envelope(t units.Seconds) units.SquareBytes {
 	var v units.SquareBytes
-	for _, p := range m.parts {
-		v += p.scale * units.SquareBytes(p.envelope(t))
+	for i := range m.parts {
+		v += m.parts[i].scale * units.SquareBytes(m.parts[i].envelope(t))
 	}
 	return v
 }
@@ -113,9 +115,12 @@ func (m *Model) Envelope(t units.Seconds) units.SquareBytes {
 // Periods returns the period of each ripple in v. The caller must not change them.
 func (m *Model) Periods() []units.Seconds { return m.periods }
 
-// Corners returns, in order, the times at which v may have a sharp peak that a
-// search would step over. The caller must not change them.
+// Corners returns, in order, the times at which v has a kink. The caller must not change them.
 func (m *Model) Corners() []units.Seconds { return m.corners }
+
+// SharpCorners returns those that may be a peak that a search would step over. Beside
+// the others, v neither falls nor grows faster than t².
+func (m *Model) SharpCorners() []units.Seconds { return m.sharp }
 
 // power is x^p for x > 0. It is twice as fast as math.Pow, and the planner
 // spends much of its time here.

@@ -73,6 +73,7 @@ func correlatedSizes(period units.Seconds, stdDev units.Bytes, rho float64) Mode
 	for n := units.Seconds(1); n < 8; n += 2 {
 		m.corners = append(m.corners, n*period)
 	}
+	m.sharp = m.corners
 	m.parts[0].envelope = func(t units.Seconds) float64 {
 		u := float64(t / period)
 		return min(u, u*(1+rho)/gap-2*rho*(1+math.Exp((u-1)*logRho))/(gap*gap))

@@ -21,6 +21,7 @@ var Phases = []float64{0, 0.13, 0.31, 0.5, 0.72, 0.89}
 func (m *Model) Unpredicted(lag units.Seconds, gain float64, late bool) Model {
 	net := Model{mean: m.mean, periods: m.periods, corners: append(slices.Clone(m.corners), lag)}
 	slices.Sort(net.corners)
+	net.sharp = net.corners
 	for _, p := range m.parts {
 		f := forecast{source: p, lag: lag, gain: gain}
 		if p.shape, p.envelope = f.ideal, f.mostIfIdeal; late {
