@@ -275,8 +275,16 @@ type NodeClassStatus struct {
 
 	// model is fitted to what the class sent over the window, and calibrated for
 	// the link's smallest probability. It is left out until there is traffic.
+	// +structType=atomic
 	// +optional
 	Model *Empirical `json:"model,omitempty"`
+
+	// margin multiplies the model's rates when a measured class is planned. It allows
+	// for the next window differing from the last. If unset, it is 1.
+	// +kubebuilder:validation:Minimum=1
+	// +kubebuilder:validation:Maximum=10
+	// +optional
+	Margin float64 `json:"margin,omitempty"`
 
 	// observed is what the class was seen to do. It is left out if the agent has
 	// seen none of its traffic in the window.

@@ -3,6 +3,7 @@
 package agent
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -82,6 +83,7 @@ type reconciler struct {
 	wake     func()
 	monitors map[types.UID]*monitor
 	pacers   map[types.UID]runningPacer
+	writers  map[types.UID]*statusWriter
 	sent     sendLog
 	// programmed is what the kernel had after the last pass, if that went well.
 	programmed []intent
@@ -126,11 +128,16 @@ func (r *reconciler) converge(ctx context.Context) error {
 	wrote, err := program(ctx, links)
 	r.countDrift(links, wrote)
 	faults := []error{logErr, paceErr, err, r.measure(links)}
+	writers := map[types.UID]*statusWriter{}
 	for _, l := range links {
 		if l.checkPacing(); l.err != nil {
 			faults = append(faults, fmt.Errorf("link %s: %w", l.object.Spec.Link, l.err))
 		}
-		faults = append(faults, r.report(ctx, l))
+		writers[l.object.UID] = cmp.Or(r.writers[l.object.UID], &statusWriter{client: r.client, again: r.wake})
+		if l.updateStatus() {
+			faults = append(faults, writers[l.object.UID].write(ctx, l.object))
+		}
 	}
+	r.writers = writers
 	return errors.Join(faults...)
 }

@@ -113,7 +113,7 @@ func (m *monitor) follow(wanted survey) (*report, error) {
 	}
 	if m.meter == nil || m.fault != nil || !reflect.DeepEqual(m.survey.meter, wanted.meter) {
 		if m.meter == nil || m.fault != nil { // what was seen before the gap is no longer news
-			m.reporter, m.intervalEnds = reporter{due: true}, time.Now().Add(wanted.interval)
+			m.reporter, m.intervalEnds = newReporter(), time.Now().Add(wanted.interval)
 		}
 		stopErr := m.stopMeter()
 		if m.meter, m.fault = meter.Start(wanted.meter); m.fault != nil {

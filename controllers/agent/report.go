@@ -3,6 +3,7 @@ package agent
 import (
 	"cmp"
 	"math"
+	"math/rand/v2"
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -35,6 +36,7 @@ type report struct {
 
 type classReport struct {
 	model    *v1alpha1.Empirical
+	margin   float64
 	observed *v1alpha1.Observed
 	finding
 	// forgotten marks a class that has been watched for a whole window.
@@ -58,10 +60,13 @@ func (f finding) differsFrom(old finding, interval units.Seconds) bool {
 // A reporter decides at the end of each interval whether to report.
 type reporter struct {
 	last *report
-	// due forces the next report, and quiet counts the intervals since the last.
-	due   bool
-	quiet int
+	// due forces the next report.
+	due bool
+	// intervals counts from a random start, so that a fleet's routine reports do not come together.
+	intervals int
 }
+
+func newReporter() reporter { return reporter{due: true, intervals: rand.IntN(v1alpha1.ReportEvery)} }
 
 // endInterval reports whether it made a report.
 func (r *reporter) endInterval(m *monitor) bool {
@@ -85,7 +90,7 @@ func (r *reporter) endInterval(m *monitor) bool {
 		fresh.measurement.Bypassed = resolve.RateRoundedUp(bypassed.Rate())
 	}
 	r.due = r.due || (fresh.measurement.Bypassed == "") != (last.measurement.Bypassed == "")
-	if r.quiet++; !r.due && r.quiet < v1alpha1.ReportEvery {
+	if r.intervals++; !r.due && r.intervals%v1alpha1.ReportEvery != 0 {
 		return false
 	}
 
@@ -95,9 +100,9 @@ func (r *reporter) endInterval(m *monitor) bool {
 	fitter := observe.Fitter{Period: m.survey.plan.Law.Period}
 	for i, class := range m.survey.classes {
 		if samples := m.classes[i].Samples(); samples >= leastSamples {
-			table, _ := fitter.Fit(m.classes[i], probability) // it fails only for too few samples
+			table, margin, _ := fitter.Fit(m.classes[i], probability) // it fails only for too few samples
 			c := fresh.classes[class.name]
-			c.model = resolve.Empirical(table)
+			c.model, c.margin = resolve.Empirical(table), margin
 			c.model.Probability, c.model.Samples = new(v1alpha1.Probability(probability)), int64(samples)
 			fresh.classes[class.name] = c
 			m.drain() // many fits together could outlast the meter's ring
@@ -105,7 +110,7 @@ func (r *reporter) endInterval(m *monitor) bool {
 	}
 	// The API keeps microseconds, and status must compare equal to what is read back.
 	fresh.measurement.Time = metav1.NewMicroTime(time.Now().Truncate(time.Microsecond))
-	r.last, r.due, r.quiet = fresh, false, 0
+	r.last, r.due = fresh, false
 	return true
 }
 
@@ -122,19 +127,16 @@ func describe(class surveyedClass, last, whole observe.Tally, samples int) class
 	return c
 }
 
-// modelAfter returns the model to publish. After a restart the window starts empty, so
+// replaces reports whether to publish the model. After a restart the window starts empty, so
 // the last model stays until the new one rests on half as much, or is clearly heavier.
-func (c classReport) modelAfter(old *v1alpha1.Empirical, windowBins int64) *v1alpha1.Empirical {
+func (c classReport) replaces(old *v1alpha1.Empirical, windowBins int64) bool {
 	switch {
 	case old == nil || c.forgotten:
-		return c.model
+		return true
 	case c.model == nil:
-		return old
+		return false
 	}
 	was, _ := old.Mean.BitsPerSecond() // an unreadable one is zero, and gives way
 	is, _ := c.model.Mean.BitsPerSecond()
-	if c.model.Samples < min(old.Samples, windowBins)/2 && is < materialChange*was {
-		return old
-	}
-	return c.model
+	return c.model.Samples >= min(old.Samples, windowBins)/2 || is >= materialChange*was
 }

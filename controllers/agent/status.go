@@ -1,13 +1,10 @@
 package agent
 
 import (
-	"context"
 	"errors"
-	"fmt"
 	"slices"
 
 	"k8s.io/apimachinery/pkg/api/equality"
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
@@ -17,8 +14,8 @@ import (
 	"github.com/tailbound/tailbound/internal/resolve"
 )
 
-// report writes a link's status, if it has changed.
-func (r *reconciler) report(ctx context.Context, l *link) error {
+// updateStatus brings the object's up to date, and reports whether it must be written.
+func (l *link) updateStatus() (changed bool) {
 	object := l.object
 	status := *object.Status.DeepCopy()
 	status.ObservedGeneration = object.Generation
@@ -36,17 +33,12 @@ func (r *reconciler) report(ctx context.Context, l *link) error {
 	l.addMeasurements(&status, object.Status)
 	status.Conditions = condition.Stamp(append(l.readiness(), l.measuring()), object.Status.Conditions, object.Generation, metav1.Now())
 	if equality.Semantic.DeepEqual(object.Status, status) && !l.sendingIsNews() {
-		return nil
+		return false
 	}
 
 	status.Sending = resolve.RateRoundedUp(l.sending)
 	object.Status = status
-	err := r.client.Status().Update(ctx, object)
-	// Either means that the cache is behind, and its next event retries.
-	if err == nil || apierrors.IsConflict(err) || apierrors.IsNotFound(err) {
-		return nil
-	}
-	return fmt.Errorf("write the status of NodeLink %s: %w", object.Name, err)
+	return true
 }
 
 // addMeasurements starts from the old status, which a restarted agent knows no better than.
@@ -57,13 +49,15 @@ func (l *link) addMeasurements(status *v1alpha1.NodeLinkStatus, old v1alpha1.Nod
 	for i := range status.Classes {
 		class := &status.Classes[i]
 		if was := slices.IndexFunc(old.Classes, func(c v1alpha1.NodeClassStatus) bool { return c.Name == class.Name }); was >= 0 {
-			class.Model, class.Observed = old.Classes[was].Model, old.Classes[was].Observed
+			class.Model, class.Margin, class.Observed = old.Classes[was].Model, old.Classes[was].Margin, old.Classes[was].Observed
 		}
 		if l.meterErr != nil {
 			class.Observed = nil
 		} else if l.report != nil {
 			found := l.report.classes[class.Name]
-			class.Model, class.Observed = found.modelAfter(class.Model, int64(l.survey.window/l.survey.meter.Resolution)), found.observed
+			if class.Observed = found.observed; found.replaces(class.Model, int64(l.survey.window/l.survey.meter.Resolution)) {
+				class.Model, class.Margin = found.model, found.margin
+			}
 		}
 	}
 	if l.meterErr != nil {

@@ -20,9 +20,9 @@ import (
 )
 
 type fitOptions struct {
-	name        string
-	probability float64
-	raw         bool
+	name          string
+	probability   float64
+	raw, forecast bool
 	// delay is zero for no objective, and link is empty for no link.
 	delay time.Duration
 	link  string
@@ -40,7 +40,8 @@ packets, bins, rates or running counters, such as Wireshark and Grafana export. 
 be gzipped, or - for standard input. Fit says how it read it, and asks rather than guess.
 
 Real traffic is skewed, so the model is calibrated: its variance is raised until
-a plan at the given probability would have held on this very trace.
+a plan at the given probability would have held on this very trace. With
+--forecast it is raised further, by how much the trace varies, to hold on the next too.
 
 With --from it reads the cluster instead, and prints a class as it is there, with
 the traffic that was measured on the node that needs the most capacity for it.`,
@@ -53,6 +54,7 @@ the traffic that was measured on the node that needs the most capacity for it.`,
 	cmd.Flags().StringVar(&options.name, "name", "", "the class's name (default: from the file's)")
 	cmd.Flags().Float64Var(&options.probability, "probability", 1e-3, "the smallest probability that an objective will ask for")
 	cmd.Flags().BoolVar(&options.raw, "raw", false, "give the plain variance, which is not safe to plan with")
+	cmd.Flags().BoolVar(&options.forecast, "forecast", false, "add a margin for the next stretch of traffic differing from this one")
 	cmd.Flags().Func("delay", "write an objective of this `TIME`, and print the capacity that it needs", func(text string) (err error) {
 		options.delay, err = positiveDuration(text)
 		return err
@@ -63,7 +65,7 @@ the traffic that was measured on the node that needs the most capacity for it.`,
 	output := addFormatFlag(cmd, formatYAML, formatJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if cmd.Flags().Changed("from") {
-			return measured.run(cmd, args, output.chosen)
+			return measured.run(cmd, args, options.forecast, output.chosen)
 		}
 		if flag := firstGiven(cmd, "node", "kubeconfig", "context"); flag != "" {
 			return fmt.Errorf("--%s is for reading a cluster: add --from LINK/CLASS, or leave it out to fit a trace", flag)
@@ -127,6 +129,9 @@ func (o fitOptions) validate() error {
 			return fmt.Errorf("--%s: %q cannot name an object: use lower-case letters, digits, - and ., as in web-api", flag, name)
 		}
 	}
+	if o.raw && o.forecast {
+		return errors.New("--forecast adds a margin to a calibrated model: leave out --raw")
+	}
 	if o.link != "" && o.delay == 0 {
 		return errors.New("--link: a link is sized for an objective: add --delay, such as --delay 10ms")
 	}
@@ -146,6 +151,9 @@ func (o fitOptions) fit(record traffic.Record) (*v1alpha1.TrafficClass, error) {
 	}
 	if err != nil {
 		return nil, err
+	}
+	if o.forecast {
+		table = table.Scaled(traffic.Margin(record, o.probability))
 	}
 	model := resolve.Empirical(table)
 	model.Samples = int64(len(record.Bytes))

@@ -37,7 +37,7 @@ func firstGiven(cmd *cobra.Command, flags ...string) string {
 	return ""
 }
 
-func (o *fromOptions) run(cmd *cobra.Command, args []string, as string) error {
+func (o *fromOptions) run(cmd *cobra.Command, args []string, forecast bool, as string) error {
 	linkName, className, _ := strings.Cut(o.from, "/")
 	switch flag := firstGiven(cmd, append([]string{"name", "probability", "raw", "delay", "link"}, traceFlags...)...); {
 	case linkName == "" || className == "":
@@ -64,6 +64,7 @@ func (o *fromOptions) run(cmd *cobra.Command, args []string, as string) error {
 	if err != nil {
 		return err
 	}
+	source.forecast = forecast
 	nodeLinks, err := r.nodeLinks(cmd.Context(), link)
 	if err != nil {
 		return err
@@ -84,6 +85,8 @@ type modelSource struct {
 	class *v1alpha1.TrafficClass
 	// count is what the link multiplies the class's traffic by.
 	count int32
+	// forecast adds each node's margin to its model.
+	forecast bool
 }
 
 func newModelSource(link *v1alpha1.SharedLink, name string, classes resolve.Classes) (modelSource, error) {
@@ -102,13 +105,14 @@ func newModelSource(link *v1alpha1.SharedLink, name string, classes resolve.Clas
 	case link.Spec.Mode == v1alpha1.ModePlan:
 		return modelSource{}, failure{fmt.Errorf("SharedLink/%s: is only planned, so nothing is measured: set mode: Observe", link.Name)}
 	}
-	return modelSource{link, class, link.Spec.Classes[i].Count}, nil
+	return modelSource{link: link, class: class, count: link.Spec.Classes[i].Count}, nil
 }
 
 // A nodeModel is all that one node measured of a class.
 type nodeModel struct {
 	nodeLink    *v1alpha1.NodeLink
 	model       *v1alpha1.Empirical
+	margin      float64
 	needs, mean units.Rate
 }
 
@@ -148,12 +152,18 @@ func (s modelSource) models(nodeLinks []v1alpha1.NodeLink) ([]nodeModel, error) 
 			if class.Name != s.class.Name || class.Model == nil {
 				continue
 			}
+			if s.forecast {
+				var err error
+				if class.Model, err = resolve.WithMargin(class.Model, class.Margin); err != nil {
+					return nil, fmt.Errorf("read the model of %s: %w", nodeLinks[i].Spec.NodeName, err)
+				}
+			}
 			needs, err := s.needs(class.Model)
 			mean, meanErr := class.Model.Mean.BitsPerSecond()
 			if err := cmp.Or(err, meanErr); err != nil {
 				return nil, fmt.Errorf("plan the model of %s: %w", nodeLinks[i].Spec.NodeName, err)
 			}
-			models = append(models, nodeModel{&nodeLinks[i], class.Model, needs, units.BitsPerSecond(mean)})
+			models = append(models, nodeModel{&nodeLinks[i], class.Model, max(class.Margin, 1), needs, units.BitsPerSecond(mean)})
 		}
 	}
 	return models, nil
@@ -204,6 +214,9 @@ func (s modelSource) remarks(chosen nodeModel, among int, now time.Time) []strin
 		node += fmt.Sprintf(", which needs the most capacity of the %d measured", among)
 	}
 	remarks := []string{fmt.Sprintf("took the model of %s: %d samples, with a mean of %s", node, chosen.model.Samples, chosen.mean.Text())}
+	if s.forecast {
+		remarks = append(remarks, marginRemark(chosen.margin))
+	}
 	if s.count > 1 {
 		remarks = append(remarks, fmt.Sprintf("%s has count: %d for the class, so this is one of %[2]d copies that add up to what was measured", s.link.Name, s.count))
 	}

@@ -49,6 +49,9 @@ func (o fitOptions) warnings(record traffic.Record) (warnings []string) {
 	if record.Total() == 0 {
 		warnings = append(warnings, "nothing was sent: check that this is the right column")
 	}
+	if o.forecast {
+		warnings = append(warnings, marginRemark(traffic.Margin(record, o.probability)))
+	}
 	switch needed := resolve.SamplesNeeded(v1alpha1.Probability(o.probability)); {
 	case o.raw:
 		warnings = append(warnings, "this is the plain variance, which understates the tail of real traffic: leave out --raw to plan with it")
@@ -56,4 +59,11 @@ func (o fitOptions) warnings(record traffic.Record) (warnings []string) {
 		warnings = append(warnings, fmt.Sprintf("a probability of %g needs %d bins to be trusted: record for longer", o.probability, needed))
 	}
 	return warnings
+}
+
+func marginRemark(margin float64) string {
+	if margin >= traffic.LargestMargin {
+		return fmt.Sprintf("the forecast adds %.0f%% to every rate, which is its most: the traffic is too erratic for that to be sure, so record for longer", 100*(margin-1))
+	}
+	return fmt.Sprintf("the forecast adds %.1f%% to every rate, from how much the record's quarters differ", 100*(margin-1))
 }

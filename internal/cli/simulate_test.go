@@ -120,7 +120,7 @@ func TestPathsHoldOnRealTraces(t *testing.T) {
 	for _, path := range labtest.Traces(t) {
 		record := recordIn(t, path)
 		delay := 10 * record.Bin
-		class, rate := fitted(t, path, v1alpha1.Objective{Delay: resolve.Duration(delay), Probability: 1e-2}), requiredFor(t, path, delay, 1e-2)
+		class, rate := fitted(t, path, v1alpha1.Objective{Delay: resolve.Duration(delay), Probability: 1e-2}), byFit(1)(t, record, path, delay, 1e-2)
 		for _, first := range []string{
 			fmt.Sprintf("capacity: %.0f", 1.05*rate.Bits()), fmt.Sprintf("capacity: %.0f", 1.5*rate.Bits()),
 			fmt.Sprintf("capacity: 1T, discipline: Linear, linear: {slot: %s}", resolve.Duration(record.Bin)),

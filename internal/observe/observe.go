@@ -107,15 +107,14 @@ type Fitter struct {
 	room   []units.Bytes
 }
 
-// Fit returns the class's model, calibrated for the probability.
-func (f *Fitter) Fit(c *Class, probability float64) (traffic.Table, error) {
+// Fit returns the class's model, calibrated for the probability, and its forecast margin.
+func (f *Fitter) Fit(c *Class, probability float64) (table traffic.Table, margin float64, err error) {
 	record := c.window.record(c.bin, f.room)
 	f.room = record.Bytes
-	table, err := traffic.Calibrate(record, probability)
-	if err == nil && f.Period > 0 {
+	if table, err = traffic.Calibrate(record, probability); err == nil && f.Period > 0 {
 		table = table.RaisedFor(record, f.Period)
 	}
-	return table, err
+	return table, traffic.Margin(record, probability), err
 }
 
 // Link follows classes under one plan.

@@ -137,7 +137,7 @@ func TestTheModelIsThatOfTheLatestBins(t *testing.T) {
 		sent = append(sent, units.Bytes(math.Round(float64(i)*100*random.ExpFloat64())))
 		class.window.add(sent[i])
 	}
-	got, err := new(Fitter).Fit(class, 0.01)
+	got, _, err := new(Fitter).Fit(class, 0.01)
 	want, wantErr := traffic.Calibrate(traffic.Record{Bin: bin, Bytes: sent[3*kept:]}, 0.01)
 	if err != nil || wantErr != nil || len(got.Scales) != len(want.Scales) || len(class.window.chunks) > kept/chunkBins+2 {
 		t.Fatalf("got %v, %v from %d chunks; want %v, %v", got, err, len(class.window.chunks), want, wantErr)

@@ -74,11 +74,15 @@ func (f *fields) model(path string, part v1alpha1.TrafficPart) traffic.Model {
 		m, at := part.Periodic, path+".periodic."
 		return traffic.Periodic(f.time(at+"period", m.Period), f.size(at+"size", m.Size), f.size(at+"sizeStdDev", m.SizeStdDev), m.Correlation)
 	case part.Empirical != nil:
-		at := path + ".empirical."
-		return traffic.Empirical(f.rate(at+"mean", part.Empirical.Mean), f.scales(at+"scales", part.Empirical.Scales))
+		table := f.table(path+".empirical.", part.Empirical)
+		return traffic.Empirical(table.Mean, table.Scales)
 	}
 	f.fail(path, "has no model that this version knows: give one, such as fractional")
 	return traffic.Model{}
+}
+
+func (f *fields) table(prefix string, model *v1alpha1.Empirical) traffic.Table {
+	return traffic.Table{Mean: f.rate(prefix+"mean", model.Mean), Scales: f.scales(prefix+"scales", model.Scales)}
 }
 
 func (f *fields) scales(path string, rows []v1alpha1.Scale) []traffic.Scale {
@@ -101,6 +105,14 @@ func Empirical(table traffic.Table) *v1alpha1.Empirical {
 		model.Scales = append(model.Scales, v1alpha1.Scale{Interval: Duration(scale.Interval), StdDev: RateRoundedUp(scale.StdDev)})
 	}
 	return model
+}
+
+// WithMargin returns a model whose rates are multiplied by the margin.
+func WithMargin(model *v1alpha1.Empirical, margin float64) (*v1alpha1.Empirical, error) {
+	f := fieldsOf(v1alpha1.KindNodeLink, "")
+	raised := Empirical(f.table("model.", model).Scaled(max(margin, 1)))
+	raised.Probability, raised.Samples = model.Probability, model.Samples
+	return raised, f.err
 }
 
 // CheckClass returns an *Error if no link could plan the class.

@@ -45,16 +45,18 @@ func (p *Plan) ForNode(nodeLink *v1alpha1.NodeLink) *Plan {
 // takeMeasurement reports whether it changed the input.
 func (in *input) takeMeasurement(i int, seen v1alpha1.NodeClassStatus, declared planner.Result, refused bool) bool {
 	f, part := fieldsOf(v1alpha1.KindNodeLink, ""), v1alpha1.TrafficPart{Empirical: seen.Model}
-	model, rate := f.model("", part), f.rate("", cmp.Or(seen.Observed, &v1alpha1.Observed{}).Rate)
-	demand := &in.demands[i]
-	switch {
-	case f.err != nil:
+	table, rate := f.table("", seen.Model), f.rate("", cmp.Or(seen.Observed, &v1alpha1.Observed{}).Rate)
+	if f.err != nil {
 		return false
-	case demand.Traffic == nil:
-		in.classes[i] = in.classes[i].DeepCopy()
+	}
+	demand := &in.demands[i]
+	if demand.Traffic == nil {
+		table = table.Scaled(max(seen.Margin, 1))
+		in.classes[i] = new(*in.classes[i]) // the rest is shared, since a fleet has thousands of these
 		in.classes[i].Spec.Traffic = []v1alpha1.TrafficPart{part}
-		demand.Traffic, demand.Measured = &model, true
-	default:
+		demand.Traffic, demand.Measured = new(traffic.Empirical(table.Mean, table.Scales)), true
+	} else {
+		model := traffic.Empirical(table.Mean, table.Scales)
 		if in.excesses[i] = in.excess(demand, declared, &model, rate); in.excesses[i] == "" {
 			return false
 		}

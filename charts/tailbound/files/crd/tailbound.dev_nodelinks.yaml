@@ -709,6 +709,13 @@ spec:
                       description: heldDown marks a paced class whose senders would
                         send more if it were served faster.
                       type: boolean
+                    margin:
+                      description: |-
+                        margin multiplies the model's rates when a measured class is planned. It allows
+                        for the next window differing from the last. If unset, it is 1.
+                      maximum: 10
+                      minimum: 1
+                      type: number
                     model:
                       description: |-
                         model is fitted to what the class sent over the window, and calibrated for
@@ -790,6 +797,7 @@ spec:
                       - mean
                       - scales
                       type: object
+                      x-kubernetes-map-type: atomic
                     name:
                       description: name is that of the TrafficClass.
                       maxLength: 253
