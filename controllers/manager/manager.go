@@ -9,9 +9,7 @@ import (
 	"fmt"
 
 	corev1 "k8s.io/api/core/v1"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/controller-runtime/pkg/builder"
-	"sigs.k8s.io/controller-runtime/pkg/cache"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/controller"
 	"sigs.k8s.io/controller-runtime/pkg/handler"
@@ -36,34 +34,14 @@ import (
 const (
 	// classNameIndex finds the SharedLinks that list a class.
 	classNameIndex = "spec.classes.name"
-	// linkWorkers keeps one large link from holding up the others.
-	linkWorkers = 4
+	// linkWorkers is far more than there are cores, so that slow plans share the processor with
+	// quick ones, and do not queue ahead of them.
+	linkWorkers = 64
 )
-
-// CacheOptions keeps only what the manager reads, since a fleet's Nodes are large.
-func CacheOptions() cache.Options {
-	return cache.Options{
-		DefaultTransform: cache.TransformStripManagedFields(),
-		ByObject:         map[client.Object]cache.ByObject{&corev1.Node{}: {Transform: slimNode}},
-	}
-}
-
-func slimNode(object any) (any, error) {
-	node, ok := object.(*corev1.Node)
-	if !ok {
-		return object, nil
-	}
-	slim := &corev1.Node{ObjectMeta: metav1.ObjectMeta{Name: node.Name, ResourceVersion: node.ResourceVersion, Labels: node.Labels}}
-	for _, c := range node.Status.Conditions {
-		if c.Type == corev1.NodeReady {
-			slim.Status.Conditions = []corev1.NodeCondition{{Type: c.Type, Status: c.Status}}
-		}
-	}
-	return slim, nil
-}
 
 // Setup adds the reconcilers to a manager that was made with CacheOptions.
 func Setup(ctx context.Context, mgr runtime.Manager) error {
+	limitGarbage()
 	if err := addIndexes(ctx, mgr.GetFieldIndexer()); err != nil {
 		return fmt.Errorf("index the cache: %w", err)
 	}
@@ -73,12 +51,12 @@ func Setup(ctx context.Context, mgr runtime.Manager) error {
 
 	return errors.Join(
 		builder.ControllerManagedBy(mgr).
-			For(&v1alpha1.SharedLink{}).
-			Watches(&v1alpha1.TrafficClass{}, handler.EnqueueRequestsFromMapFunc(links.carrying), builder.WithPredicates(classSpecChanged)).
-			Watches(&corev1.Node{}, handler.EnqueueRequestsFromMapFunc(links.selecting), builder.WithPredicates(nodeChanged)).
-			Watches(&v1alpha1.NodeLink{}, handler.EnqueueRequestsFromMapFunc(func(_ context.Context, o client.Object) []reconcile.Request {
-				return requests(linkNameOf(o))
-			})).
+			Named("sharedlink").
+			Watches(&v1alpha1.SharedLink{}, &handler.EnqueueRequestForObject{}, builder.WithPredicates(specChanged)).
+			Watches(&v1alpha1.TrafficClass{}, handler.EnqueueRequestsFromMapFunc(links.carrying), builder.WithPredicates(specChanged)).
+			Watches(&v1alpha1.SharedLink{}, links.batched(itself)).
+			Watches(&corev1.Node{}, links.batched(links.selecting), builder.WithPredicates(nodeChanged)).
+			Watches(&v1alpha1.NodeLink{}, links.batched(itsLink)).
 			WithOptions(controller.Options{MaxConcurrentReconciles: linkWorkers}).
 			Complete(links),
 		builder.ControllerManagedBy(mgr).

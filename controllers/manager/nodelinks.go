@@ -5,11 +5,11 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"strings"
 
 	"golang.org/x/sync/errgroup"
 	"gomodules.xyz/jsonpatch/v2"
-	"k8s.io/apimachinery/pkg/api/equality"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -18,8 +18,8 @@ import (
 	"github.com/tailbound/tailbound/internal/resolve"
 )
 
-// concurrentWrites is how many NodeLinks of one link are written at a time.
-const concurrentWrites = 16
+// ConcurrentWrites is how many NodeLinks of one link are written at a time.
+const ConcurrentWrites = 16
 
 // nodeLinks are one link's, by their own names. They are the cache's, and must
 // not be changed.
@@ -46,21 +46,38 @@ func (r *linkReconciler) nodeLinksOf(ctx context.Context, link string) (nodeLink
 	return byName, nil
 }
 
-// withdraw deletes the NodeLinks that are not for the given nodes. The garbage
-// collector would only see those whose link is gone.
-func (r *linkReconciler) withdraw(ctx context.Context, existing nodeLinks, nodes []resolve.Node) error {
-	selected := make(map[string]bool, len(nodes))
-	for _, node := range nodes {
-		selected[node.Name] = true
-	}
-	var writes errgroup.Group
-	writes.SetLimit(concurrentWrites)
-	for name, nodeLink := range existing {
-		if selected[nodeLink.Spec.NodeName] && name == nodeLinkName(nodeLink.Spec.Link, nodeLink.Spec.NodeName) {
-			continue
+// catchUp puts in the NodeLinks that were written since the cache last saw them, so that they
+// are not written twice. It forgets those that the cache has seen.
+func (existing nodeLinks) catchUp(unseen nodeLinks) {
+	for name, written := range unseen {
+		if cached := existing[name]; cached != nil && cached.UID == written.UID && cached.Generation < written.Generation {
+			existing[name] = written
+		} else {
+			delete(unseen, name)
 		}
+	}
+}
+
+// assign gives each node its NodeLink, and returns those that are left over.
+func (existing nodeLinks) assign(link string, nodes []resolve.Node) (strays nodeLinks) {
+	strays = maps.Clone(existing)
+	for i := range nodes {
+		name := nodeLinkName(link, nodes[i].Name)
+		if own := existing[name]; own != nil && own.Spec.NodeName == nodes[i].Name {
+			nodes[i].NodeLink = own
+			delete(strays, name)
+		}
+	}
+	return strays
+}
+
+// withdraw deletes NodeLinks. The garbage collector would only see those whose link is gone.
+func (r *linkReconciler) withdraw(ctx context.Context, strays nodeLinks) error {
+	var writes errgroup.Group
+	writes.SetLimit(ConcurrentWrites)
+	for name := range strays {
 		writes.Go(func() error {
-			if err := r.client.Delete(ctx, nodeLink); client.IgnoreNotFound(err) != nil {
+			if err := r.client.Delete(ctx, metadataOf(name)); client.IgnoreNotFound(err) != nil {
 				return fmt.Errorf("delete NodeLink %s: %w", name, err)
 			}
 			return nil
@@ -69,58 +86,71 @@ func (r *linkReconciler) withdraw(ctx context.Context, existing nodeLinks, nodes
 	return writes.Wait()
 }
 
-// publish gives each node that is not held its plan, and notes in the node how that went.
-func (r *linkReconciler) publish(ctx context.Context, link *v1alpha1.SharedLink, nodes []resolve.Node, existing nodeLinks) error {
-	owners := []metav1.OwnerReference{{
-		APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.KindSharedLink, Name: link.Name, UID: link.UID, Controller: new(true),
-	}}
+// metadataOf names a NodeLink in a request whose answer need not repeat its models.
+func metadataOf(name string) *metav1.PartialObjectMetadata {
+	object := &metav1.PartialObjectMetadata{ObjectMeta: metav1.ObjectMeta{Name: name}}
+	object.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(v1alpha1.KindNodeLink))
+	return object
+}
+
+// publish gives each node that is not held its plan. It notes how that went in the node, and in unseen.
+func (r *linkReconciler) publish(ctx context.Context, link *v1alpha1.SharedLink, nodes []resolve.Node, unseen nodeLinks) error {
 	var writes errgroup.Group
-	writes.SetLimit(concurrentWrites)
+	writes.SetLimit(ConcurrentWrites)
+	var written []*resolve.Node
 	for i := range nodes {
-		node := &nodes[i]
-		if node.Held {
+		node, old := &nodes[i], nodes[i].NodeLink
+		if node.Held || node.Delivered && metav1.IsControlledBy(old, link) {
 			continue
 		}
-		wanted := &v1alpha1.NodeLink{
-			ObjectMeta: metav1.ObjectMeta{Name: nodeLinkName(link.Name, node.Name), OwnerReferences: owners},
-			Spec:       node.Plan.NodeLinkSpec(node.Name),
-		}
-		old := existing[wanted.Name]
-		wanted.Spec.CheckCapacity = checksCapacity(link, old)
-		if old != nil && metav1.IsControlledBy(old, link) && equality.Semantic.DeepEqual(old.Spec, wanted.Spec) {
-			node.NodeLink = old
-			continue
-		}
+		written = append(written, node)
 		writes.Go(func() (err error) {
-			if node.NodeLink, err = r.writeNodeLink(ctx, wanted, old != nil); err != nil {
+			if node.NodeLink, err = r.writeNodeLink(ctx, link, node); err != nil {
 				// Either means that the cache is behind, and its next event retries.
 				if err = client.IgnoreNotFound(client.IgnoreAlreadyExists(err)); err != nil {
-					node.WriteErr = fmt.Errorf("write NodeLink %s: %w", wanted.Name, err)
+					node.WriteErr = fmt.Errorf("write NodeLink %s: %w", nodeLinkName(link.Name, node.Name), err)
 				}
 			}
 			return node.WriteErr
 		})
 	}
-	return writes.Wait()
+	err := writes.Wait()
+	for _, node := range written {
+		if node.NodeLink != nil {
+			unseen[node.NodeLink.Name] = node.NodeLink
+		}
+	}
+	return err
 }
 
 // writeNodeLink replaces the spec whole. Unlike an update, that cannot conflict
 // with the agent's status; unlike a merge, it cannot mix two plans.
-func (r *linkReconciler) writeNodeLink(ctx context.Context, wanted *v1alpha1.NodeLink, exists bool) (*v1alpha1.NodeLink, error) {
-	written := wanted.DeepCopy()
+func (r *linkReconciler) writeNodeLink(ctx context.Context, link *v1alpha1.SharedLink, node *resolve.Node) (*v1alpha1.NodeLink, error) {
+	wanted := &v1alpha1.NodeLink{
+		ObjectMeta: metav1.ObjectMeta{Name: nodeLinkName(link.Name, node.Name), OwnerReferences: []metav1.OwnerReference{{
+			APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.KindSharedLink, Name: link.Name, UID: link.UID, Controller: new(true),
+		}}},
+		Spec: node.Plan.NodeLinkSpec(node.Name),
+	}
+	if wanted.Spec.CheckCapacity = checksCapacity(link, node.NodeLink); node.NodeLink == nil {
+		if err := r.client.Create(ctx, wanted); err != nil {
+			return nil, err
+		}
+		return wanted, nil
+	}
+
+	stored := metadataOf(wanted.Name)
 	patch, err := json.Marshal([]jsonpatch.Operation{
 		jsonpatch.NewOperation("replace", "/spec", wanted.Spec),
 		jsonpatch.NewOperation("add", "/metadata/ownerReferences", wanted.OwnerReferences),
 	})
-	switch {
-	case err != nil:
-	case exists:
-		err = r.client.Patch(ctx, written, client.RawPatch(types.JSONPatchType, patch))
-	default:
-		err = r.client.Create(ctx, written)
+	if err == nil {
+		err = r.client.Patch(ctx, stored, client.RawPatch(types.JSONPatchType, patch))
 	}
 	if err != nil {
 		return nil, err
 	}
-	return written, nil
+	// The server's status may be newer than this, so the result has no resourceVersion.
+	wanted.UID, wanted.Generation, wanted.Status = stored.UID, stored.Generation, node.NodeLink.Status
+	return wanted, nil
 }

@@ -1,10 +1,14 @@
 package manager
 
 import (
+	"context"
+	"fmt"
 	"maps"
+	"runtime"
 	"slices"
 	"sync"
 
+	"golang.org/x/sync/errgroup"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 
@@ -21,21 +25,29 @@ type planCache struct {
 
 // linkPlans are for one version of the input. The link's paths use them too.
 type linkPlans struct {
-	mu       sync.Mutex
 	versions []version
 	link     *v1alpha1.SharedLink
 	classes  resolve.Classes
-	byMTU    map[int32]*resolve.Plan
-	// byNodeLink has each node's plan, from its own measurements.
-	byNodeLink map[string]nodePlan
 	// rollout outlives a change to a class, but not one to the link.
 	rollout *rollout
+	// unseen has the NodeLinks as they were written, until the cache has that too. Only
+	// the link's reconciler uses it.
+	unseen nodeLinks
+
+	// mu guards the maps, and is not held while planning: each function plans once.
+	mu         sync.Mutex
+	byMTU      map[int32]func() (*resolve.Plan, error)
+	byInput    map[resolve.NodeInput]func() *resolve.Plan
+	byNodeLink map[string]nodePlan
 }
 
 // A nodePlan holds until its NodeLink changes.
 type nodePlan struct {
-	resourceVersion string
 	*resolve.Plan
+	resourceVersion string
+	input           resolve.NodeInput
+	// delivered is whether the NodeLink has the plan.
+	delivered bool
 }
 
 type version struct {
@@ -66,7 +78,10 @@ func (c *planCache) of(link *v1alpha1.SharedLink, classes resolve.Classes) *link
 		if plans != nil && plans.versions[0] == versions[0] {
 			progress = plans.rollout
 		}
-		plans = &linkPlans{rollout: progress, versions: versions, link: link.DeepCopy(), classes: classes, byMTU: map[int32]*resolve.Plan{}, byNodeLink: map[string]nodePlan{}}
+		plans = &linkPlans{
+			versions: versions, link: link.DeepCopy(), classes: classes, rollout: progress, unseen: nodeLinks{},
+			byMTU: map[int32]func() (*resolve.Plan, error){}, byInput: map[resolve.NodeInput]func() *resolve.Plan{}, byNodeLink: map[string]nodePlan{},
+		}
 		c.links[link.Name] = plans
 	}
 	return plans
@@ -78,30 +93,98 @@ func (c *planCache) forget(link string) {
 	delete(c.links, link)
 }
 
-// forNode returns the plan of the node that has the NodeLink, or of a new node for nil.
-func (p *linkPlans) forNode(nodeLink *v1alpha1.NodeLink) (*resolve.Plan, error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	mtu := resolve.MTUOf(nodeLink)
-	if p.byMTU[mtu] == nil {
-		plan, err := resolve.PlanLink(p.link, p.classes, mtu)
-		if err != nil {
-			return nil, err
-		}
-		p.byMTU[mtu] = plan
+// nodeCount returns how many nodes a link was last planned for.
+func (c *planCache) nodeCount(link string) int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	plans := c.links[link]
+	if plans == nil {
+		return 0
 	}
-	if nodeLink == nil {
-		return p.byMTU[mtu], nil
-	}
-	if p.byNodeLink[nodeLink.Name].resourceVersion != nodeLink.ResourceVersion {
-		p.byNodeLink[nodeLink.Name] = nodePlan{nodeLink.ResourceVersion, p.byMTU[mtu].ForNode(nodeLink)}
-	}
-	return p.byNodeLink[nodeLink.Name].Plan, nil
+	plans.mu.Lock()
+	defer plans.mu.Unlock()
+	return len(plans.byNodeLink)
 }
 
-// keepOnly forgets the plans of NodeLinks that are gone.
+// forNodes gives each node its plan, on all cores.
+func (p *linkPlans) forNodes(ctx context.Context, nodes []resolve.Node) error {
+	var planning errgroup.Group
+	planning.SetLimit(runtime.GOMAXPROCS(0))
+	for i := range nodes {
+		node := &nodes[i]
+		if known, holds := p.last(node.NodeLink); holds {
+			node.Plan, node.Delivered = known.Plan, known.delivered
+			continue
+		}
+		planning.Go(func() (err error) {
+			defer func() { // the controller recovers only in its own goroutines
+				if fault := recover(); fault != nil {
+					err = fmt.Errorf("planning %s failed, which is a bug: %v", node.Name, fault)
+				}
+			}()
+			if ctx.Err() != nil {
+				return ctx.Err()
+			}
+			planned, err := p.forNode(node.NodeLink)
+			node.Plan, node.Delivered = planned.Plan, planned.delivered
+			return err
+		})
+	}
+	return planning.Wait()
+}
+
+func (p *linkPlans) last(nodeLink *v1alpha1.NodeLink) (last nodePlan, holds bool) {
+	if nodeLink == nil {
+		return last, false
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	last, known := p.byNodeLink[nodeLink.Name]
+	return last, known && last.resourceVersion == nodeLink.ResourceVersion && last.resourceVersion != ""
+}
+
+// forNode returns the plan of the node that has the NodeLink, or of a new node for nil.
+func (p *linkPlans) forNode(nodeLink *v1alpha1.NodeLink) (nodePlan, error) {
+	mtu := resolve.MTUOf(nodeLink)
+	declared, err := keep(&p.mu, p.byMTU, mtu, sync.OnceValues(func() (*resolve.Plan, error) { return resolve.PlanLink(p.link, p.classes, mtu) }))()
+	if err != nil || nodeLink == nil {
+		return nodePlan{Plan: declared}, err
+	}
+	own, holds := p.last(nodeLink)
+	if holds {
+		return own, nil
+	}
+	// A plan's own arrival in the spec is no reason for another.
+	input := resolve.InputOf(nodeLink)
+	if own.delivered = own.input.Traffic == input.Traffic && own.IsIn(nodeLink); !own.delivered {
+		own.input, own.Plan = input, keep(&p.mu, p.byInput, input, sync.OnceValue(func() *resolve.Plan { return declared.ForNode(nodeLink) }))()
+		own.delivered = own.IsIn(nodeLink)
+	}
+	own.resourceVersion = nodeLink.ResourceVersion
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.byNodeLink[nodeLink.Name] = own
+	return own, nil
+}
+
+// keep returns a map's value, having stored the given one if there was none.
+func keep[K comparable, V any](mu *sync.Mutex, values map[K]V, key K, value V) V {
+	mu.Lock()
+	defer mu.Unlock()
+	if _, known := values[key]; !known {
+		values[key] = value
+	}
+	return values[key]
+}
+
+// keepOnly forgets the plans that no NodeLink has.
 func (p *linkPlans) keepOnly(existing nodeLinks) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	maps.DeleteFunc(p.byNodeLink, func(name string, _ nodePlan) bool { return existing[name] == nil })
+	used := make(map[resolve.NodeInput]bool, len(p.byInput))
+	maps.DeleteFunc(p.byNodeLink, func(name string, plan nodePlan) bool {
+		used[plan.input] = used[plan.input] || existing[name] != nil
+		return existing[name] == nil
+	})
+	maps.DeleteFunc(p.byInput, func(input resolve.NodeInput, _ func() *resolve.Plan) bool { return !used[input] })
 }

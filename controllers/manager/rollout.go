@@ -26,7 +26,7 @@ type rollout struct {
 }
 
 // hold marks the nodes that must keep their last plan for now. It returns when to look again, or zero.
-func (r *rollout) hold(link *v1alpha1.SharedLink, nodes []resolve.Node, existing nodeLinks, now time.Time) (again time.Duration) {
+func (r *rollout) hold(link *v1alpha1.SharedLink, nodes []resolve.Node, now time.Time) (again time.Duration) {
 	if link.Spec.Mode != v1alpha1.ModeEnforce { // to stop shaping is always safe
 		return 0
 	}
@@ -39,9 +39,8 @@ func (r *rollout) hold(link *v1alpha1.SharedLink, nodes []resolve.Node, existing
 	var ready, busy int
 	var failed, suspect bool
 	for i := range nodes {
-		node := &nodes[i]
-		old := existing[nodeLinkName(link.Name, node.Name)]
-		if node.NodeLink = old; node.Ready {
+		node, old := &nodes[i], nodes[i].NodeLink
+		if node.Ready {
 			ready++
 		}
 		_, offered := r.offered[node.Name]

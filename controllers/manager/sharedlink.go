@@ -38,7 +38,7 @@ func (r *linkReconciler) Reconcile(ctx context.Context, request reconcile.Reques
 	err = r.client.Get(ctx, request.NamespacedName, link)
 	if apierrors.IsNotFound(err) || link.DeletionTimestamp != nil {
 		r.plans.forget(request.Name)
-		return reconcile.Result{}, r.withdraw(ctx, existing, nil)
+		return reconcile.Result{}, r.withdraw(ctx, existing)
 	}
 	if err != nil {
 		return reconcile.Result{}, err
@@ -68,27 +68,31 @@ func (r *linkReconciler) Reconcile(ctx context.Context, request reconcile.Reques
 // that holds with no news, or zero. If the link cannot be planned, the nodes that it
 // still selects keep their last plan.
 func (r *linkReconciler) planAndPublish(ctx context.Context, link *v1alpha1.SharedLink, classes resolve.Classes, nodes []resolve.Node, existing nodeLinks) (v1alpha1.SharedLinkStatus, time.Duration, error) {
-	now := metav1.Now()
+	plans := r.plans.of(link, classes)
+	existing.catchUp(plans.unseen)
+	strays := existing.assign(link.Name, nodes)
 	var withdrawErr error
 	if _, err := nodeSelectorOf(link); err == nil {
-		withdrawErr = r.withdraw(ctx, existing, nodes)
+		withdrawErr = r.withdraw(ctx, strays)
 	}
 
-	plans := r.plans.of(link, classes)
-	plans.keepOnly(existing)
 	usual, err := plans.forNode(nil)
-	for i := 0; i < len(nodes) && err == nil; i++ {
-		nodes[i].Plan, err = plans.forNode(existing[nodeLinkName(link.Name, nodes[i].Name)])
+	if err == nil {
+		err = plans.forNodes(ctx, nodes)
 	}
+	plans.keepOnly(existing)
+	now := metav1.Now()
 	switch {
+	case ctx.Err() != nil:
+		return link.Status, 0, ctx.Err()
 	case err != nil:
 		return resolve.FailedStatus(link, err, now), 0, withdrawErr
 	case link.Spec.Mode == v1alpha1.ModePlan:
-		return resolve.OfflineStatus(link, usual, now), 0, withdrawErr
+		return resolve.OfflineStatus(link, usual.Plan, now), 0, withdrawErr
 	}
-	again := plans.rollout.hold(link, nodes, existing, now.Time)
-	publishErr := r.publish(ctx, link, nodes, existing)
-	status, validFor := resolve.StatusOnNodes(link, usual, nodes, now)
+	again := plans.rollout.hold(link, nodes, now.Time)
+	publishErr := r.publish(ctx, link, nodes, plans.unseen)
+	status, validFor := resolve.StatusOnNodes(link, usual.Plan, nodes, now)
 	if again > 0 {
 		validFor = min(again, cmp.Or(validFor, again))
 	}

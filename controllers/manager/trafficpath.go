@@ -57,7 +57,7 @@ func setupPaths(ctx context.Context, mgr runtime.Manager, links *linkReconciler)
 	return builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.TrafficPath{}).
 		Watches(&v1alpha1.SharedLink{}, r.naming(pathLinkIndex)).
-		Watches(&v1alpha1.TrafficClass{}, r.naming(pathClassIndex), builder.WithPredicates(classSpecChanged)).
+		Watches(&v1alpha1.TrafficClass{}, r.naming(pathClassIndex), builder.WithPredicates(specChanged)).
 		WithOptions(controller.Options{MaxConcurrentReconciles: linkWorkers}).
 		Complete(r)
 }
@@ -122,7 +122,6 @@ func (r *linkReconciler) planned(ctx context.Context, name string) (resolve.Plan
 	if err != nil {
 		return resolve.PlannedLink{}, err
 	}
-	planned := resolve.PlannedLink{Link: link}
-	planned.Plan, planned.Err = r.plans.of(link, classes).forNode(resolve.Representative(link, slices.Collect(maps.Values(existing))))
-	return planned, nil
+	worst, err := r.plans.of(link, classes).forNode(resolve.Representative(link, slices.Collect(maps.Values(existing))))
+	return resolve.PlannedLink{Link: link, Plan: worst.Plan, Err: err}, nil
 }

@@ -19,7 +19,9 @@ type Node struct {
 	// Held marks one that a rollout has not reached. Its NodeLink, if any, has its last plan.
 	Held bool
 	Plan *Plan
-	// NodeLink is nil if it could not be given the plan. WriteErr then says why,
+	// Delivered marks one whose NodeLink had the plan already.
+	Delivered bool
+	// NodeLink is nil if it has none, or could not be given the plan. WriteErr then says why,
 	// unless a retry is sure to follow.
 	NodeLink *v1alpha1.NodeLink
 	WriteErr error

@@ -4,6 +4,8 @@ import (
 	"math"
 	"time"
 
+	"k8s.io/apimachinery/pkg/api/equality"
+
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/planner"
 )
@@ -13,6 +15,11 @@ func (p *Plan) NodeLinkSpec(node string) v1alpha1.NodeLinkSpec {
 	spec := p.spec.DeepCopy()
 	spec.NodeName = node
 	return *spec
+}
+
+// IsIn reports whether the NodeLink's spec has the plan.
+func (p *Plan) IsIn(nodeLink *v1alpha1.NodeLink) bool {
+	return equality.Semantic.DeepEqual(p.spec, anonymous(nodeLink.Spec))
 }
 
 func (in *input) nodeLinkSpec(a planner.Allocation) v1alpha1.NodeLinkSpec {

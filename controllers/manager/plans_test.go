@@ -1,0 +1,52 @@
+package manager
+
+import (
+	"testing"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/resolve"
+)
+
+func TestEqualInputSharesOnePlan(t *testing.T) {
+	link := &v1alpha1.SharedLink{Spec: v1alpha1.SharedLinkSpec{
+		Capacity: "1G", Discipline: v1alpha1.DisciplineGPS, Mode: v1alpha1.ModeEnforce, Classes: []v1alpha1.LinkClass{{Name: "api"}},
+	}}
+	plans := new(planCache).of(link, resolve.Classes{"api": {
+		ObjectMeta: metav1.ObjectMeta{Name: "api"}, Spec: v1alpha1.TrafficClassSpec{Objective: &v1alpha1.Objective{Delay: "5ms", Probability: 0.01}},
+	}})
+	node := func(name string, mean v1alpha1.Rate, margin float64) resolve.Node {
+		model := &v1alpha1.Empirical{Mean: mean, Scales: []v1alpha1.Scale{{Interval: "1ms", StdDev: "0"}}}
+		return resolve.Node{Name: name, NodeLink: &v1alpha1.NodeLink{
+			ObjectMeta: metav1.ObjectMeta{Name: name, ResourceVersion: "1"},
+			Spec:       v1alpha1.NodeLinkSpec{NodeName: name},
+			Status:     v1alpha1.NodeLinkStatus{Classes: []v1alpha1.NodeClassStatus{{Name: "api", Model: model, Margin: margin}}},
+		}}
+	}
+	nodes := []resolve.Node{node("a", "100M", 0), node("b", "100M", 0), node("c", "200M", 0), node("d", "100M", 1.2), {Name: "e"}, {Name: "f"}}
+	plan := func() {
+		t.Helper()
+		if err := plans.forNodes(t.Context(), nodes); err != nil {
+			t.Fatal(err)
+		}
+	}
+	plan()
+	for i, want := range []float64{0.1, 0.1, 0.2, 0.12, 0, 0} {
+		if got := *nodes[i].Plan.Figures().Load; got != want {
+			t.Errorf("%s is planned for a load of %v, want %v", nodes[i].Name, got, want)
+		}
+	}
+	first := nodes[0].Plan
+	if nodes[1].Plan != first || nodes[4].Plan != nodes[5].Plan || nodes[0].Delivered {
+		t.Error("equal nodes were planned apart, or a plan counts as delivered before it is")
+	}
+
+	nodes[0].NodeLink.ResourceVersion, nodes[0].NodeLink.Spec = "2", first.NodeLinkSpec("a")
+	if plan(); nodes[0].Plan != first || !nodes[0].Delivered {
+		t.Error("a plan's own arrival was planned for")
+	}
+	if plans.keepOnly(nodeLinks{"a": nodes[0].NodeLink}); len(plans.byInput) != 1 || len(plans.byNodeLink) != 1 {
+		t.Errorf("%d plans are kept for %d nodes, want one for one", len(plans.byInput), len(plans.byNodeLink))
+	}
+}
