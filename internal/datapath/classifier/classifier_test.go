@@ -60,13 +60,40 @@ func TestThousandsOfAddressesReadBackWhole(t *testing.T) {
 	match.Pods = match.Pods[1:]
 	mustChange(t, node, links(match))
 	labtest.Must(t, node.Do(func() error {
-		elements, err := new(nftables.Conn).GetSetElements(&nftables.Set{Table: table(), Name: "match0_10_0_pods4"})
+		elements, err := new(nftables.Conn).GetSetElements(&nftables.Set{Table: table(), Name: "match0_1_classes4"})
 		distinct := map[string]bool{}
 		for _, e := range elements {
 			distinct[string(e.Key)] = true
 		}
 		if len(distinct) != 4999 {
 			return errors.Join(err, fmt.Errorf("the set has %d addresses, want 4999", len(distinct)))
+		}
+		return nil
+	}))
+}
+
+func TestAnAddressMovesBetweenClassesAndOutlivesOne(t *testing.T) {
+	node := labtest.NewNetwork(t).Node
+	pod := []Match{{Sender: Pods, Pods: []netip.Addr{netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("fd00::1")}}}
+	a, b, none := Class{Name: "a", ID: 0x10, Matches: pod}, Class{Name: "b", ID: 0x11, Matches: pod}, Class{Name: "a", ID: 0x10, Matches: []Match{{Sender: Pods}}}
+	host := Class{Name: "host", ID: 0x12, Matches: []Match{{Sender: Host}}}
+	for _, classes := range [][]Class{{a, b}, {none, b}, {a}, {b}, {host, b}, {host}} {
+		mustChange(t, node, []Link{{Interfaces: []string{lab.Uplink}, Classes: classes}})
+	}
+}
+
+func TestAThousandUpdatesReadBackWhole(t *testing.T) {
+	labtest.Must(t, labtest.NewNetwork(t).Node.Do(func() error {
+		match := Match{Sender: Pods}
+		for addr := netip.MustParseAddr("10.0.0.0"); len(match.Pods) < 1000; addr = addr.Next() {
+			match.Pods = append(match.Pods, addr)
+			if changed, err := Apply(links(match)); err != nil || !changed {
+				return errors.Join(err, fmt.Errorf("update %d: changed is %v", len(match.Pods), changed))
+			}
+		}
+		elements, err := new(nftables.Conn).GetSetElements(&nftables.Set{Table: table(), Name: "match0_1_classes4"})
+		if len(elements) != 1000 {
+			return errors.Join(err, fmt.Errorf("the set has %d addresses, want 1000", len(elements)))
 		}
 		return nil
 	}))
@@ -90,7 +117,7 @@ func TestDriftIsNoticedAndMended(t *testing.T) {
 	post := &nftables.Chain{Table: table(), Name: "postrouting"}
 	for name, disturb := range map[string]func(*nftables.Conn){
 		"flushed ruleset": (*nftables.Conn).FlushRuleset,
-		"flushed set":     func(c *nftables.Conn) { c.FlushSet(&nftables.Set{Table: table(), Name: "match0_10_0_pods4"}) },
+		"flushed set":     func(c *nftables.Conn) { c.FlushSet(&nftables.Set{Table: table(), Name: "match0_1_classes4"}) },
 		"added rule":      func(c *nftables.Conn) { c.InsertRule(&nftables.Rule{Table: table(), Chain: post, Exprs: accept()}) },
 		"added chain":     func(c *nftables.Conn) { c.AddChain(&nftables.Chain{Table: table(), Name: "stray"}) },
 		"deleted hook":    func(c *nftables.Conn) { c.FlushChain(post); c.DelChain(post) },

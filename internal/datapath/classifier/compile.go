@@ -127,106 +127,20 @@ func (r *ruleset) compileMarks(links []Link) *chain {
 func (r *ruleset) compileQueues(name string, link Link, matches, marks *chain) *chain {
 	c := r.addChain(name, nil)
 	c.add("classify", jump(matches))
-	c.add("mark", jump(marks))
-	c.add("the node's own", hasPriority(datapath.Host), accept())
-	for _, class := range link.Classes {
-		priority := class.ID
-		if link.Relabel {
-			priority = class.Queue
-		}
-		c.add(class.Name, hasPriority(class.ID), setPriority(priority), accept())
+	if len(marks.rules) > 0 {
+		c.add("mark", jump(marks))
 	}
+	kept := []datapath.ID{datapath.Host}
+	for _, class := range link.Classes {
+		if link.Relabel {
+			c.add(class.Name, hasPriority(class.ID), setPriority(class.Queue), accept())
+		} else {
+			kept = append(kept, class.ID)
+		}
+	}
+	c.add("the node's own, or a class's", hasPriorityIn(r.addPriorities(name+"_priorities", kept)), accept())
 	c.add("unclassified, or another link's", setPriority(datapath.Pods))
 	return c
-}
-
-// compileMatches gives a packet that has no class yet the first that it matches.
-func (r *ruleset) compileMatches(name string, link Link) *chain {
-	c := r.addChain(name, nil)
-	stopIfClassified := func() { c.add("classified", hasOurPriority(), lacksPriority(datapath.Host), giveBack()) }
-	stopIfClassified()
-	for _, class := range link.Classes {
-		for i, match := range class.Matches {
-			prefix := fmt.Sprintf("%s_%x_%d", name, uint16(class.ID), i)
-			action := slices.Concat(setPriority(class.ID), giveBack())
-			if len(match.DSCP) > 0 {
-				action = jump(r.compileCodePoints(prefix+"_dscp", class, match.DSCP))
-			}
-			var sender step
-			if match.Sender == Host {
-				sender = hasPriority(datapath.Host)
-			}
-			ports := r.portAlternatives(prefix, match)
-			for _, addresses := range r.addressAlternatives(prefix, match) {
-				for _, ports := range ports {
-					c.add(class.Name, sender, addresses, ports, action)
-				}
-			}
-			if len(match.DSCP) > 0 {
-				stopIfClassified()
-			}
-		}
-	}
-	return c
-}
-
-// compileCodePoints has a chain of its own, so that the number of rules is the
-// sum of the code points and the other alternatives, not their product.
-func (r *ruleset) compileCodePoints(name string, class Class, points []DSCP) *chain {
-	c := r.addChain(name, nil)
-	for _, f := range families {
-		for _, point := range points {
-			c.add(class.Name, f.is(), f.hasDSCP(point), setPriority(class.ID), giveBack())
-		}
-	}
-	return c
-}
-
-// addressAlternatives returns a test for each IP version that can satisfy the match.
-func (r *ruleset) addressAlternatives(prefix string, match Match) []step {
-	if match.Sender != Pods && len(match.Destinations) == 0 {
-		return []step{nil}
-	}
-	var alternatives []step
-	for _, f := range families {
-		networks := f.spans(match.Destinations)
-		if len(match.Destinations) > 0 && len(networks) == 0 {
-			continue
-		}
-		test := f.is()
-		if match.Sender == Pods {
-			// The set stays while empty, so that pod churn changes no rule.
-			test = append(test, f.sourceIn(r.addSet(prefix+"_pods"+f.suffix, f.keyType, f.elements(match.Pods)))...)
-		}
-		if len(networks) > 0 {
-			test = append(test, f.destinationIn(r.addIntervalSet(prefix+"_to"+f.suffix, f.keyType, networks))...)
-		}
-		alternatives = append(alternatives, test)
-	}
-	return alternatives
-}
-
-// portAlternatives returns a test for each protocol that can satisfy the match.
-func (r *ruleset) portAlternatives(prefix string, match Match) []step {
-	if len(match.Ports)+len(match.SourcePorts) == 0 {
-		return []step{nil}
-	}
-	var alternatives []step
-	for _, protocol := range []Protocol{TCP, UDP, SCTP} {
-		from, to := portSpans(match.SourcePorts, protocol), portSpans(match.Ports, protocol)
-		if len(match.SourcePorts) > 0 && len(from) == 0 || len(match.Ports) > 0 && len(to) == 0 {
-			continue
-		}
-		test := isProtocol(protocol)
-		if len(from) > 0 {
-			test = append(test, sourcePortIn(r.addIntervalSet(fmt.Sprintf("%s_sport%d", prefix, protocol), nftables.TypeInetService, from))...)
-		}
-		if len(to) > 0 {
-			test = append(test, destinationPortIn(r.addIntervalSet(fmt.Sprintf("%s_dport%d", prefix, protocol), nftables.TypeInetService, to))...)
-		}
-		alternatives = append(alternatives, test)
-	}
-	return alternatives
 }
 
 func distinctClasses(links []Link) []Class {

@@ -2,6 +2,7 @@ package classifier
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"hash/fnv"
 	"slices"
@@ -9,6 +10,8 @@ import (
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 	"github.com/google/nftables/userdata"
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
 )
 
 // installed is what the kernel has in our table.
@@ -63,7 +66,7 @@ func read(conn *nftables.Conn) (installed, error) {
 		if err != nil {
 			return in, fmt.Errorf("list the elements of %s: %w", s.Name, err)
 		}
-		slices.SortFunc(elements, func(a, b nftables.SetElement) int { return bytes.Compare(a.Key, b.Key) })
+		slices.SortFunc(elements, compareKeys)
 		// A hash set that is being resized can list an element twice.
 		in.sets[s.Name] = slices.CompactFunc(elements, sameElement)
 	}
@@ -71,7 +74,24 @@ func read(conn *nftables.Conn) (installed, error) {
 }
 
 func sameElement(a, b nftables.SetElement) bool {
-	return bytes.Equal(a.Key, b.Key) && a.IntervalEnd == b.IntervalEnd
+	return bytes.Equal(a.Key, b.Key) && a.IntervalEnd == b.IntervalEnd && verdictOf(a) == verdictOf(b)
+}
+
+// verdictOf returns a map element's. In one that was read, the library leaves it as attributes.
+func verdictOf(element nftables.SetElement) (verdict expr.Verdict) {
+	if element.VerdictData != nil {
+		return *element.VerdictData
+	}
+	attributes, _ := netlink.UnmarshalAttributes(element.Val) // anything else is no verdict of ours
+	for _, a := range attributes {
+		switch {
+		case a.Type == unix.NFTA_VERDICT_CODE && len(a.Data) == 4:
+			verdict.Kind = expr.VerdictKind(int32(binary.BigEndian.Uint32(a.Data)))
+		case a.Type == unix.NFTA_VERDICT_CHAIN:
+			verdict.Chain = unix.ByteSliceToString(a.Data)
+		}
+	}
+	return verdict
 }
 
 // comment is a rule's note and a digest of what it does. The kernel cannot edit a

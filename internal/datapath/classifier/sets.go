@@ -2,10 +2,14 @@ package classifier
 
 import (
 	"bytes"
+	"maps"
 	"net/netip"
 	"slices"
 
 	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
+
+	"github.com/tailbound/tailbound/internal/datapath"
 )
 
 // A set's name implies its type, so a set that exists never needs redefining.
@@ -13,6 +17,8 @@ type set struct {
 	name     string
 	keyType  nftables.SetDatatype
 	interval bool
+	// mapped marks one whose elements each go to a chain.
+	mapped bool
 	// elements are in order of key.
 	elements []nftables.SetElement
 }
@@ -20,11 +26,40 @@ type set struct {
 // A span is the big-endian keys from first to last.
 type span struct{ first, last []byte }
 
+// set returns the named one, or nil.
+func (r *ruleset) set(name string) *set {
+	if i := slices.IndexFunc(r.sets, func(s *set) bool { return s.name == name }); i >= 0 {
+		return r.sets[i]
+	}
+	return nil
+}
+
 func (r *ruleset) addSet(name string, keyType nftables.SetDatatype, elements []nftables.SetElement) *set {
 	s := &set{name: name, keyType: keyType, elements: elements}
 	r.sets = append(r.sets, s)
 	return s
 }
+
+func (r *ruleset) addMap(name string, f family, owners map[netip.Addr]*chain) *set {
+	s := r.addSet(name, f.keyType, f.elements(slices.Collect(maps.Keys(owners))))
+	for i, element := range s.elements {
+		addr, _ := netip.AddrFromSlice(element.Key) // it was made from one
+		s.elements[i].VerdictData = &expr.Verdict{Kind: expr.VerdictGoto, Chain: owners[addr].name}
+	}
+	s.mapped = true
+	return s
+}
+
+func (r *ruleset) addPriorities(name string, ids []datapath.ID) *set {
+	elements := make([]nftables.SetElement, len(ids))
+	for i, id := range ids {
+		elements[i].Key = native(id.Handle())
+	}
+	slices.SortFunc(elements, compareKeys)
+	return r.addSet(name, nftables.TypeClassID, elements)
+}
+
+func compareKeys(a, b nftables.SetElement) int { return bytes.Compare(a.Key, b.Key) }
 
 // addIntervalSet merges spans that overlap or touch, which the kernel would refuse.
 func (r *ruleset) addIntervalSet(name string, keyType nftables.SetDatatype, spans []span) *set {

@@ -75,6 +75,8 @@ func hasPriority(id datapath.ID) step {
 	return step{meta(expr.MetaKeyPRIORITY), compare(expr.CmpOpEq, native(id.Handle()))}
 }
 
+func hasPriorityIn(s *set) step { return step{meta(expr.MetaKeyPRIORITY), lookUp(s)} }
+
 func lacksPriority(id datapath.ID) step {
 	return step{meta(expr.MetaKeyPRIORITY), compare(expr.CmpOpNeq, native(id.Handle()))}
 }
@@ -132,6 +134,15 @@ func (f family) is() step {
 
 func (f family) sourceIn(s *set) step {
 	return step{payload(expr.PayloadBaseNetworkHeader, f.source, f.keyType.Bytes), lookUp(s)}
+}
+
+// goBySource takes the map's verdict, if it has the source. A map to priorities would
+// be shorter, but the library cannot tell nft their byte order, and they would list wrongly.
+func (f family) goBySource(verdicts *set) step {
+	return step{
+		payload(expr.PayloadBaseNetworkHeader, f.source, f.keyType.Bytes),
+		&expr.Lookup{SourceRegister: register, DestRegister: unix.NFT_REG_VERDICT, IsDestRegSet: true, SetName: verdicts.name},
+	}
 }
 
 func (f family) destinationIn(s *set) step {

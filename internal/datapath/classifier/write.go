@@ -22,10 +22,17 @@ func write(conn *nftables.Conn, in installed, wanted *ruleset) error {
 		conn.AddTable(t)
 		in = installed{}
 	}
+	// Rules and maps refer to chains, so they go before those do, and come after.
+	for name := range in.sets {
+		if s := wanted.set(name); s == nil || !in.hasElementsOf(s) {
+			conn.FlushSet(&nftables.Set{Table: t, Name: name})
+		}
+	}
 	rewrite := !in.hasRulesOf(wanted)
 	if rewrite {
 		conn.FlushTable(t)
 		deleteUnwanted(conn, in, wanted)
+		addChains(conn, wanted.chains)
 	}
 	for i, s := range wanted.sets {
 		if err := writeSet(conn, in, s, uint32(i+1)); err != nil {
@@ -33,7 +40,7 @@ func write(conn *nftables.Conn, in installed, wanted *ruleset) error {
 		}
 	}
 	if rewrite {
-		writeChains(conn, wanted.chains)
+		addRules(conn, wanted.chains)
 	}
 	return conn.Flush()
 }
@@ -45,7 +52,7 @@ func deleteUnwanted(conn *nftables.Conn, in installed, wanted *ruleset) {
 		}
 	}
 	for name := range in.sets {
-		if !slices.ContainsFunc(wanted.sets, func(s *set) bool { return s.name == name }) {
+		if wanted.set(name) == nil {
 			conn.DelSet(&nftables.Set{Table: table(), Name: name})
 		}
 	}
@@ -56,10 +63,16 @@ func writeSet(conn *nftables.Conn, in installed, s *set, id uint32) error {
 		return nil
 	}
 	definition := &nftables.Set{Table: table(), ID: id, Name: s.name, KeyType: s.keyType, Interval: s.interval, KeyByteOrder: binaryutil.BigEndian}
-	if _, exists := in.sets[s.name]; exists {
-		conn.FlushSet(definition)
-	} else if err := conn.AddSet(definition, nil); err != nil {
-		return err
+	if s.keyType == nftables.TypeClassID {
+		definition.KeyByteOrder = binaryutil.NativeEndian
+	}
+	if s.mapped {
+		definition.IsMap, definition.DataType = true, nftables.TypeVerdict
+	}
+	if _, exists := in.sets[s.name]; !exists {
+		if err := conn.AddSet(definition, nil); err != nil {
+			return err
+		}
 	}
 	for chunk := range slices.Chunk(s.elements, elementsPerMessage) {
 		if err := conn.SetAddElements(definition, chunk); err != nil {
@@ -69,20 +82,21 @@ func writeSet(conn *nftables.Conn, in installed, s *set, id uint32) error {
 	return nil
 }
 
-// writeChains adds every chain before any rule, since rules jump between them.
-func writeChains(conn *nftables.Conn, chains []*chain) {
-	definitions := make([]*nftables.Chain, len(chains))
-	for i, c := range chains {
-		definitions[i] = &nftables.Chain{Table: table(), Name: c.name}
+func addChains(conn *nftables.Conn, chains []*chain) {
+	for _, c := range chains {
+		definition := &nftables.Chain{Table: table(), Name: c.name}
 		if c.hook != nil {
-			definitions[i].Hooknum, definitions[i].Type, definitions[i].Priority = c.hook, nftables.ChainTypeFilter, nftables.ChainPriorityMangle
+			definition.Hooknum, definition.Type, definition.Priority = c.hook, nftables.ChainTypeFilter, nftables.ChainPriorityMangle
 		}
-		conn.AddChain(definitions[i])
+		conn.AddChain(definition)
 	}
-	for i, c := range chains {
+}
+
+func addRules(conn *nftables.Conn, chains []*chain) {
+	for _, c := range chains {
 		for _, r := range c.rules {
 			conn.AddRule(&nftables.Rule{
-				Table: table(), Chain: definitions[i], Exprs: r.exprs,
+				Table: table(), Chain: &nftables.Chain{Name: c.name}, Exprs: r.exprs,
 				UserData: userdata.AppendString(nil, userdata.TypeComment, r.comment()),
 			})
 		}
