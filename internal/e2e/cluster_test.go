@@ -63,6 +63,8 @@ type cluster struct {
 	tb testing.TB
 	// capabilities are those that the next agent starts with.
 	capabilities []uintptr
+	// fragile marks one whose API server is restarted, and then forbids everything for a moment.
+	fragile bool
 }
 
 func newCluster(tb testing.TB) *cluster {
@@ -73,7 +75,27 @@ func newCluster(tb testing.TB) *cluster {
 		_, err := in.Kubectl("", "delete", "tailbound,nodes,pods,events", "--all", "--all-namespaces", "--force", "--wait=false")
 		labtest.Must(tb, err)
 	})
-	return &cluster{in, tb, lab.AgentCapabilities}
+	return &cluster{installation: in, tb: tb, capabilities: lab.AgentCapabilities}
+}
+
+// newOwnCluster has a control plane of its own with nothing installed, for a test that spoils it.
+func newOwnCluster(tb testing.TB) *cluster {
+	started, err := lab.StartClusterWith("../../bin", nil)
+	labtest.Must(tb, err)
+	tb.Cleanup(func() { labtest.Must(tb, started.Stop()) })
+	c := &cluster{installation: installation{Cluster: started}, tb: tb, capabilities: lab.AgentCapabilities}
+	c.managerKubeconfig, err = c.AddUser("system:serviceaccount:tailbound-system:tailbound-manager")
+	labtest.Must(tb, err)
+	return c
+}
+
+// newFragileCluster is an installation of its own, for a test that kills or floods the API server.
+func newFragileCluster(tb testing.TB) *cluster {
+	c := newOwnCluster(tb)
+	c.fragile = true
+	c.kubectl("apply", "-k", "../../config/default")
+	c.kubectl("wait", "--for=condition=Established", "crd", "--all")
+	return c
 }
 
 // kubeconfig returns that of one of the shipped accounts, for a pod on the node.
@@ -99,7 +121,7 @@ func (c *cluster) run(in *lab.Host, daemon string, cmd *exec.Cmd) *lab.Daemon {
 	labtest.Must(c.tb, err)
 	c.tb.Cleanup(func() {
 		err := d.Stop(syscall.SIGTERM)
-		if c.tb.Failed() || strings.Contains(d.Log(), "forbidden") {
+		if c.tb.Failed() || strings.Contains(d.Log(), "DATA RACE") || !c.fragile && strings.Contains(d.Log(), "forbidden") {
 			c.tb.Errorf("the %s's log:\n%s", daemon, d.Log())
 		}
 		labtest.Must(c.tb, err)

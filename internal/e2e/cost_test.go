@@ -28,7 +28,7 @@ func BenchmarkMeterThroughput(b *testing.B) {
 			if packets == "frames" {
 				labtest.Must(b, pod.DisableOffloads(lab.Uplink))
 			}
-			list, classes := eightClasses(bulk)
+			list, classes := manyClasses(8, bulk)
 			n.enforce("capacity: 200G, "+list, classes...)
 			flow := n.Flow(pod, n.Peer.V4)
 			rateWith := func(measuring string, capabilities ...uintptr) units.Rate {
@@ -52,9 +52,9 @@ func BenchmarkMeterThroughput(b *testing.B) {
 	}
 }
 
-func eightClasses(named func(name string) string) (list string, classes []string) {
+func manyClasses(count int, named func(name string) string) (list string, classes []string) {
 	var entries []string
-	for i := range 8 {
+	for i := range count {
 		name := fmt.Sprint("c", i)
 		entries, classes = append(entries, "{name: "+name+"}"), append(classes, named(name))
 	}
@@ -82,7 +82,7 @@ func (n *node) costOver(f func()) (core float64, peak units.Bytes) {
 func BenchmarkAgentCost(b *testing.B) {
 	n := newMeteredNode(b)
 	n.useBuiltAgent()
-	list, classes := eightClasses(func(name string) string { return measured(name, 10*time.Millisecond) })
+	list, classes := manyClasses(8, func(name string) string { return measured(name, 10*time.Millisecond) })
 	var pods []*lab.Host
 	for i := range classes {
 		pods = append(pods, n.app(fmt.Sprint("c", i)))

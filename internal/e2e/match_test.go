@@ -192,3 +192,16 @@ func TestAnUnshapedInterfaceIsNotDisturbed(t *testing.T) {
 		return expect("the packets in the socket's own class", classes[0].Attrs().Statistics.Basic.Packets, 1)
 	}))
 }
+
+// Matches that ask only for pods share a lookup, which must not let one pass a match of another kind.
+func TestTheFirstMatchWinsWithinAndBetweenRunsOfPods(t *testing.T) {
+	n := newNode(t)
+	a, b := n.app("a"), n.app("b")
+	n.enforce("capacity: 1G, classes: [{name: a}, {name: again}, {name: port}, {name: b}, {name: all}]", bulk("a"), class("again", podsOf("a")+"elastic: true"),
+		matching("port", "{ports: [{protocol: UDP, port: 5000}]}"), bulk("b"), matching("all", "{namespaceSelector: {}}"))
+	for _, to := range []netip.Addr{n.Peer.V4, n.Peer.V6} {
+		n.awaitLanding(lab.Stream{From: a, To: to, Port: 5000}, "a")
+		n.awaitLanding(lab.Stream{From: b, To: to, Port: 5000}, "port")
+		n.awaitLanding(lab.Stream{From: b, To: to}, "b")
+	}
+}

@@ -67,14 +67,23 @@ func (n *node) restartAgent(capabilities ...uintptr) {
 // agentMetric scrapes the agent for one series.
 func (n *node) agentMetric(series string) float64 {
 	n.tb.Helper()
+	return n.metric(n.Node, agentMetrics, series)
+}
+
+// metric scrapes a daemon in a host's namespace or, if that is nil, in the control plane's.
+func (n *node) metric(in *lab.Host, address, series string) float64 {
+	n.tb.Helper()
 	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, DialContext: func(_ context.Context, network, address string) (conn net.Conn, err error) {
-		err = n.Node.Do(func() (err error) {
+		if in == nil {
+			return net.Dial(network, address)
+		}
+		err = in.Do(func() (err error) {
 			conn, err = net.Dial(network, address)
 			return err
 		})
 		return conn, err
 	}}}
-	response, err := client.Get("http://" + agentMetrics + "/metrics")
+	response, err := client.Get("http://" + address + "/metrics")
 	labtest.Must(n.tb, err)
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
@@ -274,7 +283,6 @@ func TestAStoppedAgentIsAGapAndThenStale(t *testing.T) {
 	labtest.Must(t, expect("the stale nodes", link.Status.Nodes.Stale, 1), expect("the worst node", link.Status.Nodes.Worst, nodeName))
 	n.startAgent()
 	n.awaitLink(uplink, "Measuring=True/Measuring")
-	programs, err := n.EgressPrograms()
-	labtest.Must(t, err, expect("the number of programs", programs, 1), expect("the samples after a restart", n.onNode("api").Model.Samples, kept.Samples),
+	labtest.Must(t, n.oneMeter(), expect("the samples after a restart", n.onNode("api").Model.Samples, kept.Samples),
 		expect("admission", n.result("api").Admitted, true))
 }

@@ -312,7 +312,7 @@ func BenchmarkPacerCost(b *testing.B) {
 
 	n := newMeteredNode(b)
 	n.useBuiltAgent()
-	list, classes := eightClasses(func(name string) string { return steady(name, 6*mega) })
+	list, classes := manyClasses(8, func(name string) string { return steady(name, 6*mega) })
 	var pods []*lab.Host
 	for i := range classes {
 		pods = append(pods, n.app(fmt.Sprint("c", i)))

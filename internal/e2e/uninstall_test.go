@@ -16,18 +16,6 @@ import (
 	"github.com/tailbound/tailbound/internal/lab/labtest"
 )
 
-// newOwnCluster has a control plane of its own with nothing installed, for a test that spoils it.
-func newOwnCluster(t *testing.T) *cluster {
-	started, err := lab.StartCluster("../../bin")
-	labtest.Must(t, err)
-	t.Cleanup(func() { labtest.Must(t, started.Stop()) })
-	c := &cluster{installation{Cluster: started}, t, lab.AgentCapabilities}
-	c.managerKubeconfig, err = c.AddUser("system:serviceaccount:tailbound-system:tailbound-manager")
-	labtest.Must(t, err)
-	c.kubectl("delete", "crd", "--all")
-	return c
-}
-
 // expanded returns a container's arguments as a kubelet would give them.
 func expanded(pod *corev1.Pod, hostIP string) (args []string) {
 	fields := map[string]string{"metadata.namespace": pod.Namespace, "metadata.name": pod.Name, "spec.nodeName": pod.Spec.NodeName, "status.hostIP": hostIP}

@@ -13,11 +13,13 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/go-logr/logr"
 	authenticationv1 "k8s.io/api/authentication/v1"
 	corev1 "k8s.io/api/core/v1"
+	apiextensionsv1 "k8s.io/apiextensions-apiserver/pkg/apis/apiextensions/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
 	clientgoscheme "k8s.io/client-go/kubernetes/scheme"
@@ -45,11 +47,23 @@ type Cluster struct {
 
 	environment *envtest.Environment
 	programs    string
+	// revived is the API server that replaced envtest's, or nil.
+	revived *Daemon
 }
 
 // StartCluster runs the programs in the given directory, or in KUBEBUILDER_ASSETS
 // if that is set.
 func StartCluster(programs string) (*Cluster, error) {
+	definitions, err := crd.All()
+	if err != nil {
+		return nil, err
+	}
+	return StartClusterWith(programs, definitions)
+}
+
+// StartClusterWith is StartCluster with other CRDs, or none. Deleting ours afterwards would not
+// do: a CRD that is deleted as soon as it is made can take five minutes to go.
+func StartClusterWith(programs string, definitions []*apiextensionsv1.CustomResourceDefinition) (c *Cluster, err error) {
 	if !isolated() {
 		return nil, ErrNoNamespaces
 	}
@@ -61,15 +75,13 @@ func StartCluster(programs string) (*Cluster, error) {
 			return nil, ErrNoControlPlane
 		}
 	}
-	definitions, err := crd.All()
-	if err != nil {
-		return nil, err
-	}
 	log.SetLogger(logr.Discard())
-	c := &Cluster{programs: programs, environment: &envtest.Environment{
+	c = &Cluster{programs: programs, environment: &envtest.Environment{
 		BinaryAssetsDirectory: programs, CRDs: definitions, UseExistingCluster: new(false), ControlPlaneStartTimeout: 2 * time.Minute,
 		CRDInstallOptions: envtest.CRDInstallOptions{MaxTime: time.Minute},
 	}}
+	c.environment.ControlPlane.Etcd = &envtest.Etcd{}
+	c.environment.ControlPlane.Etcd.Configure().Set("quota-backend-bytes", "8589934592") // a fleet's history is compacted only every five minutes
 	// With only loopback there is no address for the API server to discover.
 	c.environment.ControlPlane.GetAPIServer().Configure().Set("advertise-address", "127.0.0.1").Set("endpoint-reconciler-type", "none").Set("allow-privileged", "false")
 	if c.Config, err = c.environment.Start(); err != nil {
@@ -88,7 +100,12 @@ func StartCluster(programs string) (*Cluster, error) {
 }
 
 // Stop ends it sooner.
-func (c *Cluster) Stop() error { return c.environment.Stop() }
+func (c *Cluster) Stop() (err error) {
+	if c.revived != nil {
+		err = c.revived.Stop(syscall.SIGKILL)
+	}
+	return errors.Join(err, c.environment.Stop())
+}
 
 // AddUser returns the path of a kubeconfig for a new user.
 func (c *Cluster) AddUser(name string, groups ...string) (string, error) {

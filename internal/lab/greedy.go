@@ -62,8 +62,7 @@ func (n *Network) StartFlowWith(congestion string, from *Host, to netip.Addr) (*
 		return nil, fmt.Errorf("start a TCP flow: %w", err)
 	}
 
-	end := time.Now().Add(longestFlow)
-	if err := errors.Join(f.sender.SetDeadline(end), f.receiver.SetDeadline(end)); err != nil {
+	if err := f.Prolong(longestFlow); err != nil {
 		return nil, err
 	}
 	f.pump(&f.errs[0], f.sender.Write)
@@ -73,6 +72,12 @@ func (n *Network) StartFlowWith(congestion string, from *Host, to netip.Addr) (*
 		return got, err
 	})
 	return f, nil
+}
+
+// Prolong sets how long from now the flow ends by itself.
+func (f *Flow) Prolong(length time.Duration) error {
+	end := time.Now().Add(length)
+	return errors.Join(f.sender.SetDeadline(end), f.receiver.SetDeadline(end))
 }
 
 func (f *Flow) pump(fault *error, move func([]byte) (int, error)) {

@@ -91,13 +91,17 @@ func (h *Host) addTunnel(to *Host, addrs ...netip.Addr) error {
 	}), h.configure(tunnel, addrs...))
 }
 
+func cniTable() *nftables.Table {
+	return &nftables.Table{Name: "cni", Family: nftables.TableFamilyINet}
+}
+
 // masquerade rewrites the source of whatever came from the bridge.
 func masquerade() error {
 	conn, err := nftables.New()
 	if err != nil {
 		return err
 	}
-	table := conn.AddTable(&nftables.Table{Name: "cni", Family: nftables.TableFamilyINet})
+	table := conn.AddTable(cniTable())
 	conn.AddRule(&nftables.Rule{
 		Table: table,
 		Chain: conn.AddChain(&nftables.Chain{
@@ -110,6 +114,24 @@ func masquerade() error {
 		},
 	})
 	return conn.Flush()
+}
+
+// FlushRuleset deletes all of the node's nftables tables.
+func (n *Network) FlushRuleset() error {
+	return n.Node.Do(func() error {
+		conn := new(nftables.Conn)
+		conn.FlushRuleset()
+		return conn.Flush()
+	})
+}
+
+// RoutePods ends the masquerading, and has the peer route to the pods instead.
+func (n *Network) RoutePods() error {
+	return errors.Join(n.Peer.routeByDefault(Uplink, n.Node.V4, n.Node.V6), n.Node.Do(func() error {
+		conn := new(nftables.Conn)
+		conn.DelTable(conn.AddTable(cniTable())) // adding first makes the deletion safe
+		return conn.Flush()
+	}))
 }
 
 // AddPod puts a dual-stack pod on the bridge.

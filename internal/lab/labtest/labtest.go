@@ -44,8 +44,14 @@ func Must(tb testing.TB, errs ...error) {
 // Eventually ends a test unless the check passes within half a minute.
 func Eventually(tb testing.TB, check func() error) {
 	tb.Helper()
+	Within(tb, 30*time.Second, check)
+}
+
+// Within is Eventually with another patience.
+func Within(tb testing.TB, patience time.Duration, check func() error) {
+	tb.Helper()
 	err := check()
-	for end := time.Now().Add(30 * time.Second); err != nil && time.Now().Before(end); err = check() {
+	for end := time.Now().Add(patience); err != nil && time.Now().Before(end); err = check() {
 		time.Sleep(25 * time.Millisecond)
 	}
 	Must(tb, err)
