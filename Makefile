@@ -8,7 +8,7 @@ TEST_TOOLS := bin/promtool bin/helm bin/bridge bin/ptp bin/host-local bin/portma
 IMAGE ?= registry.example.com/tailbound:dev
 ARCHES ?= amd64 arm64
 
-.PHONY: build install dist image check-release tools demo test validate measure fuzz bench lint generate check-generated clean FORCE
+.PHONY: build install dist image check-release tools demo test race chaos validate fuzz bench measure lint generate check-generated clean FORCE
 
 ## build: the tailbound binary, as bin/tailbound
 build:
@@ -46,13 +46,17 @@ demo: build tools
 test: build tools $(TEST_TOOLS)
 	go test -p 1 -timeout 30m ./...
 
+## race: all tests under the race detector, which needs a C compiler
+race: build tools $(TEST_TOOLS)
+	CGO_ENABLED=1 go test -race -p 1 -timeout 2h ./...
+
+## chaos: seeded faults under the race detector, for 20 minutes or FOR; SEED=N tries others
+chaos: tools
+	CGO_ENABLED=1 go test -race -v -timeout 0 -run '^TestChaos$$' ./internal/e2e -chaos.for "$${FOR:-20m}" -chaos.seed "$${SEED:-1}"
+
 ## validate: the estimates beside simulations of random links; SEED=N tries others
 validate:
 	go run ./internal/validate -seed "$${SEED:-1}"
-
-## measure: the kernel's figures in docs/performance.md; ONLY=REGEXP picks benchmarks
-measure: build tools
-	go test -timeout 2h -run '^$$' -bench "$${ONLY:-.}" -benchtime 1x ./internal/e2e
 
 ## fuzz: each reader of users' files, for five minutes or FOR
 fuzz:
@@ -60,9 +64,11 @@ fuzz:
 		go test -run '^$$' -fuzz "Fuzz$${target#*:}" -fuzztime "$${FOR:-5m}" "./internal/$${target%:*}" || exit; \
 	done
 
-## bench: the planner's speed
-bench:
-	go test -run '^$$' -bench . -benchmem ./internal/planner
+## bench: the figures and the plot in docs/performance.md; ONLY=REGEXP picks some
+bench measure: build tools $(TEST_TOOLS)
+	case Sizing in *$${ONLY}*) go test -v -run '^TestSizing' ./internal/cli ;; esac
+	go test -timeout 1h -run '^$$' -bench "$${ONLY:-.}" ./internal/planner
+	go test -timeout 4h -run '^$$' -bench "$${ONLY:-.}" -benchtime 1x ./internal/e2e -plot "$(CURDIR)/docs/alternatives.png"
 
 ## lint: go vet and golangci-lint
 lint: bin/golangci-lint

@@ -15,6 +15,7 @@ type SharedLinkStatus struct {
 	Discipline Discipline `json:"discipline,omitempty"`
 
 	// load is the classes' mean rate, declared or measured, as a share of the capacity.
+	// A measured one includes its margin.
 	// +optional
 	Load *float64 `json:"load,omitempty"`
 

@@ -36,7 +36,6 @@ func slimNode(object any) (any, error) {
 	return slim, nil
 }
 
-
 // slimNodeLink packs the models, which are most of a fleet's memory. Decoding leaves them
 // room to grow, and each its own copy of the same intervals.
 func slimNodeLink(object any) (any, error) {

@@ -93,14 +93,14 @@ func metadataOf(name string) *metav1.PartialObjectMetadata {
 	return object
 }
 
-// publish gives each node that is not held its plan. It notes how that went in the node, and in unseen.
+// publish gives each node its plan, if it has one and is not held. It notes how that went in the node, and in unseen.
 func (r *linkReconciler) publish(ctx context.Context, link *v1alpha1.SharedLink, nodes []resolve.Node, unseen nodeLinks) error {
 	var writes errgroup.Group
 	writes.SetLimit(ConcurrentWrites)
 	var written []*resolve.Node
 	for i := range nodes {
 		node, old := &nodes[i], nodes[i].NodeLink
-		if node.Held || node.Delivered && metav1.IsControlledBy(old, link) {
+		if node.Held || node.Plan == nil || node.Delivered && metav1.IsControlledBy(old, link) {
 			continue
 		}
 		written = append(written, node)

@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/resolve"
+	"github.com/tailbound/tailbound/internal/units"
 )
 
 // planCache keeps each link's plans until its spec or a class's changes. Every
@@ -37,13 +39,13 @@ type linkPlans struct {
 	// mu guards the maps, and is not held while planning: each function plans once.
 	mu         sync.Mutex
 	byMTU      map[int32]func() (*resolve.Plan, error)
-	byInput    map[resolve.NodeInput]func() *resolve.Plan
+	byInput    map[resolve.NodeInput]func() *resolve.Outcome
 	byNodeLink map[string]nodePlan
 }
 
 // A nodePlan holds until its NodeLink changes.
 type nodePlan struct {
-	*resolve.Plan
+	*resolve.Outcome
 	resourceVersion string
 	input           resolve.NodeInput
 	// delivered is whether the NodeLink has the plan.
@@ -80,7 +82,7 @@ func (c *planCache) of(link *v1alpha1.SharedLink, classes resolve.Classes) *link
 		}
 		plans = &linkPlans{
 			versions: versions, link: link.DeepCopy(), classes: classes, rollout: progress, unseen: nodeLinks{},
-			byMTU: map[int32]func() (*resolve.Plan, error){}, byInput: map[resolve.NodeInput]func() *resolve.Plan{}, byNodeLink: map[string]nodePlan{},
+			byMTU: map[int32]func() (*resolve.Plan, error){}, byInput: map[resolve.NodeInput]func() *resolve.Outcome{}, byNodeLink: map[string]nodePlan{},
 		}
 		c.links[link.Name] = plans
 	}
@@ -106,15 +108,33 @@ func (c *planCache) nodeCount(link string) int {
 	return len(plans.byNodeLink)
 }
 
-// forNodes gives each node its plan, on all cores.
-func (p *linkPlans) forNodes(ctx context.Context, nodes []resolve.Node) error {
+// forNodes gives each node its plan, on all cores, those that are held last. A large fleet takes
+// long, and its first nodes should not wait for its last: after the deadline, those that have
+// had no plan for this input are left with none.
+func (p *linkPlans) forNodes(ctx context.Context, nodes []resolve.Node, deadline time.Time) error {
+	var free, held []*resolve.Node
+	for i := range nodes {
+		if nodes[i].Held {
+			held = append(held, &nodes[i])
+		} else {
+			free = append(free, &nodes[i])
+		}
+	}
 	var planning errgroup.Group
 	planning.SetLimit(runtime.GOMAXPROCS(0))
-	for i := range nodes {
-		node := &nodes[i]
-		if known, holds := p.last(node.NodeLink); holds {
-			node.Plan, node.Delivered = known.Plan, known.delivered
+	var started bool
+	enough := p.enough()
+	for _, node := range append(free, held...) {
+		known, holds := p.last(node.NodeLink)
+		if holds {
+			node.Plan, node.Delivered = known.Outcome, known.delivered
 			continue
+		}
+		if node.NodeLink != nil && known.Outcome == nil {
+			if started && time.Now().After(deadline) {
+				continue
+			}
+			started = true // so that every pass gets further
 		}
 		planning.Go(func() (err error) {
 			defer func() { // the controller recovers only in its own goroutines
@@ -125,12 +145,30 @@ func (p *linkPlans) forNodes(ctx context.Context, nodes []resolve.Node) error {
 			if ctx.Err() != nil {
 				return ctx.Err()
 			}
-			planned, err := p.forNode(node.NodeLink)
-			node.Plan, node.Delivered = planned.Plan, planned.delivered
+			planned, err := p.forNode(node.NodeLink, enough)
+			node.Plan, node.Delivered = planned.Outcome, planned.delivered
 			return err
 		})
 	}
 	return planning.Wait()
+}
+
+// enough is zero for a small fleet, where it would save little, and the figure should follow at once.
+func (p *linkPlans) enough() units.Rate {
+	const small = 100
+
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if len(p.byNodeLink) <= small {
+		return 0
+	}
+	return resolve.Enough(func(yield func(*resolve.Outcome) bool) {
+		for _, plan := range p.byNodeLink {
+			if !yield(plan.Outcome) {
+				return
+			}
+		}
+	})
 }
 
 func (p *linkPlans) last(nodeLink *v1alpha1.NodeLink) (last nodePlan, holds bool) {
@@ -143,21 +181,26 @@ func (p *linkPlans) last(nodeLink *v1alpha1.NodeLink) (last nodePlan, holds bool
 	return last, known && last.resourceVersion == nodeLink.ResourceVersion && last.resourceVersion != ""
 }
 
-// forNode returns the plan of the node that has the NodeLink, or of a new node for nil.
-func (p *linkPlans) forNode(nodeLink *v1alpha1.NodeLink) (nodePlan, error) {
+// declared returns the plan for a NodeLink's MTU, without its measurements; for nil, that of a new node.
+func (p *linkPlans) declared(nodeLink *v1alpha1.NodeLink) (*resolve.Plan, error) {
 	mtu := resolve.MTUOf(nodeLink)
-	declared, err := keep(&p.mu, p.byMTU, mtu, sync.OnceValues(func() (*resolve.Plan, error) { return resolve.PlanLink(p.link, p.classes, mtu) }))()
-	if err != nil || nodeLink == nil {
-		return nodePlan{Plan: declared}, err
+	return keep(&p.mu, p.byMTU, mtu, sync.OnceValues(func() (*resolve.Plan, error) { return resolve.PlanLink(p.link, p.classes, mtu) }))()
+}
+
+// forNode returns the plan of the node that has the NodeLink, or of a new node for nil.
+func (p *linkPlans) forNode(nodeLink *v1alpha1.NodeLink, enough units.Rate) (nodePlan, error) {
+	declared, err := p.declared(nodeLink)
+	if err != nil {
+		return nodePlan{}, err
 	}
-	own, holds := p.last(nodeLink)
-	if holds {
-		return own, nil
+	if nodeLink == nil {
+		return nodePlan{Outcome: declared.Outcome}, nil
 	}
+	own, _ := p.last(nodeLink)
 	// A plan's own arrival in the spec is no reason for another.
 	input := resolve.InputOf(nodeLink)
 	if own.delivered = own.input.Traffic == input.Traffic && own.IsIn(nodeLink); !own.delivered {
-		own.input, own.Plan = input, keep(&p.mu, p.byInput, input, sync.OnceValue(func() *resolve.Plan { return declared.ForNode(nodeLink) }))()
+		own.input, own.Outcome = input, keep(&p.mu, p.byInput, input, sync.OnceValue(func() *resolve.Outcome { return declared.ForNodeAmong(nodeLink, enough).Outcome }))()
 		own.delivered = own.IsIn(nodeLink)
 	}
 	own.resourceVersion = nodeLink.ResourceVersion
@@ -186,5 +229,5 @@ func (p *linkPlans) keepOnly(existing nodeLinks) {
 		used[plan.input] = used[plan.input] || existing[name] != nil
 		return existing[name] == nil
 	})
-	maps.DeleteFunc(p.byInput, func(input resolve.NodeInput, _ func() *resolve.Plan) bool { return !used[input] })
+	maps.DeleteFunc(p.byInput, func(input resolve.NodeInput, _ func() *resolve.Outcome) bool { return !used[input] })
 }

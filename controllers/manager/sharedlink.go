@@ -22,6 +22,9 @@ import (
 	"github.com/tailbound/tailbound/internal/resolve"
 )
 
+// planningSlice is how long a pass plans before it publishes what it has.
+const planningSlice = 3 * time.Second
+
 type linkReconciler struct {
 	client client.Client
 	events events.EventRecorder
@@ -76,23 +79,26 @@ func (r *linkReconciler) planAndPublish(ctx context.Context, link *v1alpha1.Shar
 		withdrawErr = r.withdraw(ctx, strays)
 	}
 
-	usual, err := plans.forNode(nil)
+	usual, err := plans.declared(nil)
+	var again time.Duration
 	if err == nil {
-		err = plans.forNodes(ctx, nodes)
+		again = plans.rollout.hold(link, nodes, time.Now())
+		err = plans.forNodes(ctx, nodes, time.Now().Add(planningSlice))
 	}
 	plans.keepOnly(existing)
-	now := metav1.Now()
 	switch {
 	case ctx.Err() != nil:
 		return link.Status, 0, ctx.Err()
 	case err != nil:
-		return resolve.FailedStatus(link, err, now), 0, withdrawErr
+		return resolve.FailedStatus(link, err, metav1.Now()), 0, withdrawErr
 	case link.Spec.Mode == v1alpha1.ModePlan:
-		return resolve.OfflineStatus(link, usual.Plan, now), 0, withdrawErr
+		return resolve.OfflineStatus(link, usual, metav1.Now()), 0, withdrawErr
 	}
-	again := plans.rollout.hold(link, nodes, now.Time)
 	publishErr := r.publish(ctx, link, nodes, plans.unseen)
-	status, validFor := resolve.StatusOnNodes(link, usual.Plan, nodes, now)
+	if slices.ContainsFunc(nodes, func(n resolve.Node) bool { return n.Plan == nil }) {
+		return link.Status, time.Millisecond, errors.Join(withdrawErr, publishErr) // status needs every node's figures
+	}
+	status, validFor := resolve.StatusOnNodes(link, usual, nodes, metav1.Now())
 	if again > 0 {
 		validFor = min(again, cmp.Or(validFor, again))
 	}

@@ -122,6 +122,9 @@ func (r *linkReconciler) planned(ctx context.Context, name string) (resolve.Plan
 	if err != nil {
 		return resolve.PlannedLink{}, err
 	}
-	worst, err := r.plans.of(link, classes).forNode(resolve.Representative(link, slices.Collect(maps.Values(existing))))
-	return resolve.PlannedLink{Link: link, Plan: worst.Plan, Err: err}, nil
+	planned, worst := resolve.PlannedLink{Link: link}, resolve.Representative(link, slices.Collect(maps.Values(existing)))
+	if planned.Plan, planned.Err = r.plans.of(link, classes).declared(worst); planned.Err == nil {
+		planned.Plan = planned.Plan.ForNode(worst)
+	}
+	return planned, nil
 }

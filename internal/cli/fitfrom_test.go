@@ -54,6 +54,25 @@ func TestFitFromTakesTheNeediestNodeOrTheNamedOne(t *testing.T) {
 	}
 }
 
+func TestFitFromAddsTheNodesMarginOnlyForAForecast(t *testing.T) {
+	s := measured(t)
+	s.nodeLinks["workers"][0].Status.Classes[0].Margin = 1.25
+	source, err := newModelSource(&s.links[0], "api", s.classes)
+	for forecast, want := range map[bool]string{
+		false: "{mean: 100M, samples: 60000, scales: [{interval: 1ms, stdDev: 400M}, {interval: 1s, stdDev: 40M}]}",
+		true:  "{mean: 125M, samples: 60000, scales: [{interval: 1ms, stdDev: 500M}, {interval: 1s, stdDev: 50M}]}",
+	} {
+		source.forecast = forecast
+		class, _, fitErr := source.fit(s.nodeLinks["workers"], "", noon)
+		if err != nil || fitErr != nil {
+			t.Fatal(err, fitErr)
+		}
+		if diff := cmp.Diff(fromYAML[*v1alpha1.Empirical](t, want), class.Spec.Traffic[0].Empirical); diff != "" {
+			t.Errorf("with forecast %v (-want +got):\n%s", forecast, diff)
+		}
+	}
+}
+
 func TestFitFromDividesByTheCount(t *testing.T) {
 	s := measured(t)
 	s.links[0].Spec.Classes[0].Count = 4

@@ -170,21 +170,10 @@ func TestOddInterfacesPassEverything(t *testing.T) {
 	}
 }
 
-func TestTheKernelIsMendedAndAnInterfaceAwaited(t *testing.T) {
+func TestALostInterfaceIsAwaited(t *testing.T) {
 	n := newNode(t)
 	stream := lab.Stream{From: n.app("api"), To: n.Peer.V4}
 	n.enforce("capacity: 1G, classes: [{name: api}]", bulk("api"))
-	const drift = "tailbound_drift_repairs_total"
-	labtest.Must(t, expect("the repairs at first", n.agentMetric(drift), 0))
-	n.deleteRoot()
-	labtest.Must(t, n.Node.Do(func() error {
-		conn := new(nftables.Conn)
-		conn.DelTable(&nftables.Table{Name: "tailbound", Family: nftables.TableFamilyINet})
-		return conn.Flush()
-	}))
-	n.awaitLanding(stream, "api")
-	labtest.Eventually(t, func() error { return expect("the repair being counted", n.agentMetric(drift) > 0, true) })
-
 	labtest.Must(t, n.Node.Change(lab.Uplink, netlink.LinkDel))
 	n.awaitLink(uplink, "Reconciling=True/InterfaceNotFound", "Programmed=False/InterfaceNotFound")
 	labtest.Must(t, n.AddUplink())

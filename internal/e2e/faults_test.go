@@ -115,6 +115,8 @@ func TestDriftIsMendedWithinTenSecondsWhileTheAPIServerHangs(t *testing.T) {
 	stream := lab.Stream{From: n.app("api"), To: n.Peer.V4}
 	n.enforce("capacity: 1G, classes: [{name: api}]", bulk("api"))
 	n.awaitLanding(stream, "api")
+	const drift = "tailbound_drift_repairs_total"
+	labtest.Must(t, expect("the repairs at first", n.agentMetric(drift), 0))
 	func() {
 		labtest.Must(t, n.SignalAPIServer(syscall.SIGSTOP))
 		defer func() { labtest.Must(t, n.SignalAPIServer(syscall.SIGCONT)) }()
@@ -125,7 +127,6 @@ func TestDriftIsMendedWithinTenSecondsWhileTheAPIServerHangs(t *testing.T) {
 		time.Sleep(settle)
 
 		for _, spoil := range []func(){n.deleteRoot, func() { labtest.Must(t, n.FlushRuleset()) }} {
-			const drift = "tailbound_drift_repairs_total"
 			repairs, start := n.agentMetric(drift), time.Now()
 			spoil()
 			n.awaitKernel("htb tailbound")

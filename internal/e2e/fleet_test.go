@@ -24,13 +24,19 @@ import (
 // ample is traffic that covers whatever a simulated node measures, so that all share one plan.
 const ample = "traffic: [{fractional: {mean: 70M, stdDev: 70M, interval: 1ms, hurst: 0.85}}], "
 
-// change applies the uplink with a new capacity, and returns how long that took to reach every NodeLink.
+// change applies the uplink with a new capacity, and returns how long it was until every node had answered it.
 func (f *fleet) change(capacity v1alpha1.Rate, list string) time.Duration {
 	start := time.Now()
 	f.apply(enforced(uplink, fmt.Sprintf("capacity: %s, %s", capacity, list)))
-	f.await(func(n *v1alpha1.NodeLink) bool { return n.Spec.Capacity == capacity })
+	f.awaitCapacity(capacity)
 	defer f.settle()
 	return time.Since(start)
+}
+
+func (f *fleet) awaitCapacity(capacity v1alpha1.Rate) {
+	f.await(func(n *v1alpha1.NodeLink) bool {
+		return n.Spec.Capacity == capacity && n.Status.ObservedGeneration == n.Generation
+	})
 }
 
 // writeBare gives a NodeLink another capacity, by the request that the manager would make.
@@ -160,15 +166,14 @@ func BenchmarkFleet(b *testing.B) {
 			labtest.Must(b, manager.Stop(syscall.SIGTERM))
 			nodeLinks, began := f.all(), time.Now()
 			f.concurrently(func(i int) error { return f.writeBare(nodeLinks[i], "1200M") })
+			b.ReportMetric(time.Since(began).Seconds(), "s-bare-specs")
+			f.awaitCapacity("1200M")
 			bare := time.Since(began)
-			f.await(func(n *v1alpha1.NodeLink) bool {
-				return n.Spec.Capacity == "1200M" && n.Status.ObservedGeneration == n.Generation
-			})
 
 			_, classes = fleetClasses(8, ample)
 			f.apply(append(classes, enforced(uplink, "capacity: 2G, "+list))...)
 			began, manager = time.Now(), start()
-			f.await(func(n *v1alpha1.NodeLink) bool { return n.Spec.Capacity == "2G" })
+			f.awaitCapacity("2G")
 			shared := time.Since(began)
 			b.ReportMetric(float64(usage().PeakMemory)/(1<<20), "peak-MiB-declared")
 			b.ReportMetric(bare.Seconds(), "s-bare")

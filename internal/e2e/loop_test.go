@@ -60,11 +60,17 @@ func modelError(tb testing.TB, name string, length time.Duration) (total, deviat
 	packets := n.play(api, lab.Packetise(record))()
 
 	var model *v1alpha1.Empirical
+	var margin float64
 	labtest.Eventually(tb, func() error {
-		model = n.onNode("api").Model
+		found := n.onNode("api")
+		model, margin = found.Model, found.Margin
 		return expect("the model covering the replay", model != nil && model.Samples > packets[len(packets)-1].Sent.Sub(packets[0].Sent).Milliseconds()+2, true)
 	})
-	want, err := traffic.Calibrate(packets.Record(time.Millisecond, int(model.Samples)), float64(*model.Probability))
+	sent := packets.Record(time.Millisecond, int(model.Samples))
+	want, err := traffic.Calibrate(sent, float64(*model.Probability))
+	if wantMargin := traffic.Margin(sent, float64(*model.Probability)); math.Abs(margin-wantMargin) > 0.05 {
+		tb.Errorf("the node's margin is %v, and that of the send times %v", margin, wantMargin)
+	}
 	labtest.Must(tb, err, expect("the number of scales", len(model.Scales), len(want.Scales)))
 	for i, scale := range want.Scales[3:] {
 		deviation = max(deviation, math.Abs(float64(rateOf(tb, model.Scales[3+i].StdDev)/scale.StdDev)-1))

@@ -15,7 +15,7 @@ import (
 )
 
 // Each scenario here has a test, which asserts what holds on a noisy machine, and
-// a benchmark, which reports the figure. Run those with "make measure".
+// a benchmark, which reports the figure. Run those with "make bench".
 
 const settle = 500 * time.Millisecond
 

@@ -98,6 +98,10 @@ func (p *problem) addSufficientCapacity(allocation *Allocation, at outcome) {
 		return
 	}
 	counts, known := p.everyClass(), &at.everyone
+	if p.link.Enough > 0 && at.everyone >= 0 && p.arrange(p.link.Enough, counts, false).feasible() {
+		allocation.Sufficient = p.link.Enough
+		return
+	}
 	if at.everyone < 0 && !p.arrange(mostCapacity, counts, false).feasible() {
 		counts, known = p.admit(mostCapacity).counts, nil
 		for i := range counts {

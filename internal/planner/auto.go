@@ -15,6 +15,7 @@ const switchingGain = 0.05
 // It never keeps one that misses an objective which another meets.
 func planAuto(link Link, classes []Class) (Allocation, error) {
 	var plans []Allocation
+	link.Enough = 0 // the choice needs each one's own figure
 	for _, link.Discipline = range candidates(classes) {
 		plan, err := Plan(link, classes)
 		if err != nil {

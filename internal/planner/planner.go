@@ -44,6 +44,8 @@ type Link struct {
 	Pacing    Pacing
 	// Installed, if not nil, is kept for as long as it serves about as well as a new plan.
 	Installed *Schedule
+	// Enough, if not zero, stands for Sufficient where it would do too, which saves the search.
+	Enough units.Rate
 	// DefaultShare of the capacity is reserved for unclassified traffic.
 	DefaultShare float64
 	// Packet is the largest packet sent whole. Zero is an ideal link, for which

@@ -18,7 +18,7 @@ type Node struct {
 	Ready bool
 	// Held marks one that a rollout has not reached. Its NodeLink, if any, has its last plan.
 	Held bool
-	Plan *Plan
+	Plan *Outcome
 	// Delivered marks one whose NodeLink had the plan already.
 	Delivered bool
 	// NodeLink is nil if it has none, or could not be given the plan. WriteErr then says why,
@@ -119,9 +119,9 @@ func (f *fleet) trouble() (reason, message string) {
 		len(f.behind), f.summary.Selected, cmp.Or(f.awaited, f.behind[0]))
 }
 
-func distinctPlans(nodes []Node) []*Plan {
-	var plans []*Plan
-	seen := map[*Plan]bool{}
+func distinctPlans(nodes []Node) []*Outcome {
+	var plans []*Outcome
+	seen := map[*Outcome]bool{}
 	for _, node := range nodes {
 		if !seen[node.Plan] {
 			seen[node.Plan], plans = true, append(plans, node.Plan)

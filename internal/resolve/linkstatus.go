@@ -31,14 +31,15 @@ func OfflineStatus(link *v1alpha1.SharedLink, plan *Plan, now metav1.Time) v1alp
 func StatusOnNodes(link *v1alpha1.SharedLink, plan *Plan, nodes []Node, now metav1.Time) (v1alpha1.SharedLinkStatus, time.Duration) {
 	plans := distinctPlans(nodes)
 	if len(plans) == 0 {
-		plans = []*Plan{plan}
+		plans = []*Outcome{plan.Outcome}
 	}
 	status, f, seen := worstFigures(plans), surveyFleet(link, nodes), surveySightings(nodes, plan.interval, now.Time)
 	missedOn := seen.judge(status.Classes, plan)
-	if len(seen.stale) > 0 {
-		missedOn = cmp.Or(missedOn, seen.stale[0])
+	stale := slices.Concat(seen.stale, seen.staleAndDown)
+	if len(stale) > 0 {
+		missedOn = cmp.Or(missedOn, stale[0])
 	}
-	if f.summary.Stale = int32(len(seen.stale)); len(f.failed)+len(f.behind) == 0 {
+	if f.summary.Stale = int32(len(stale)); len(f.failed)+len(f.behind) == 0 {
 		f.summary.Worst = cmp.Or(missedOn, f.summary.Worst)
 	}
 	status.Nodes = &f.summary

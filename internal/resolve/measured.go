@@ -16,7 +16,11 @@ import (
 // ForNode returns the plan for one node, from what that has measured. The receiver must
 // be from PlanLink, and is itself the result if the measurements change nothing. So is
 // it if they cannot be used: a node's report must never stall a link.
-func (p *Plan) ForNode(nodeLink *v1alpha1.NodeLink) *Plan {
+func (p *Plan) ForNode(nodeLink *v1alpha1.NodeLink) *Plan { return p.ForNodeAmong(nodeLink, 0) }
+
+// ForNodeAmong is ForNode for a fleet, of which only the neediest node's required capacity counts.
+// A node that could do with the rate from Enough is given that, and its own is not searched for.
+func (p *Plan) ForNodeAmong(nodeLink *v1alpha1.NodeLink, enough units.Rate) *Plan {
 	if nodeLink == nil {
 		return p
 	}
@@ -33,11 +37,12 @@ func (p *Plan) ForNode(nodeLink *v1alpha1.NodeLink) *Plan {
 		return p
 	}
 	in.server.Incumbent, in.server.Installed = disciplines[nodeLink.Spec.Discipline], p.installed(nodeLink.Spec)
+	in.server.Enough = enough
 	own, err := in.plan()
 	if err != nil {
 		return p
 	}
-	own.declared = p
+	own.declared, own.needsAtMost = p, enough > 0 && own.allocation.Sufficient == enough
 	own.keepDeclaredVerdicts()
 	return own
 }
@@ -52,7 +57,7 @@ func (in *input) takeMeasurement(i int, seen v1alpha1.NodeClassStatus, declared 
 	demand := &in.demands[i]
 	if demand.Traffic == nil {
 		table = table.Scaled(max(seen.Margin, 1))
-		in.classes[i] = new(*in.classes[i]) // the rest is shared, since a fleet has thousands of these
+		in.classes[i] = new(*in.classes[i])
 		in.classes[i].Spec.Traffic = []v1alpha1.TrafficPart{part}
 		demand.Traffic, demand.Measured = new(traffic.Empirical(table.Mean, table.Scales)), true
 	} else {

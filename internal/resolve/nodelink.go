@@ -11,15 +11,15 @@ import (
 )
 
 // NodeLinkSpec returns what the named node is to program.
-func (p *Plan) NodeLinkSpec(node string) v1alpha1.NodeLinkSpec {
-	spec := p.spec.DeepCopy()
+func (o *Outcome) NodeLinkSpec(node string) v1alpha1.NodeLinkSpec {
+	spec := o.spec.DeepCopy()
 	spec.NodeName = node
 	return *spec
 }
 
 // IsIn reports whether the NodeLink's spec has the plan.
-func (p *Plan) IsIn(nodeLink *v1alpha1.NodeLink) bool {
-	return equality.Semantic.DeepEqual(p.spec, anonymous(nodeLink.Spec))
+func (o *Outcome) IsIn(nodeLink *v1alpha1.NodeLink) bool {
+	return equality.Semantic.DeepEqual(o.spec, anonymous(nodeLink.Spec))
 }
 
 func (in *input) nodeLinkSpec(a planner.Allocation) v1alpha1.NodeLinkSpec {

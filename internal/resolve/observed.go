@@ -14,7 +14,7 @@ import (
 	"github.com/tailbound/tailbound/internal/units"
 )
 
-// sightings are what a link's ready nodes have measured.
+// sightings are what a link's ready nodes have measured, and which nodes have fallen silent.
 type sightings struct {
 	// byClass has the worst of each class that some node has seen.
 	byClass map[string]*v1alpha1.Observed
@@ -22,7 +22,8 @@ type sightings struct {
 	heldDown map[string]string
 	// reporting counts the nodes with a fresh report, and running those whose meter runs.
 	reporting, running int
-	stale              []string
+	// staleAndDown are known to be down, so they are no news while other nodes report.
+	stale, staleAndDown []string
 	// blind and bypassed describe the first node that has no meter, or is bypassed.
 	blind    *metav1.Condition
 	bypassed string
@@ -34,7 +35,7 @@ func surveySightings(nodes []Node, interval units.Seconds, now time.Time) sighti
 	s := sightings{byClass: map[string]*v1alpha1.Observed{}, heldDown: map[string]string{}}
 	patience := time.Duration(min(v1alpha1.StaleAfter*interval, 1e9) * units.Seconds(time.Second))
 	for _, node := range nodes {
-		if !node.Ready || node.NodeLink == nil {
+		if node.NodeLink == nil {
 			continue
 		}
 		status := node.NodeLink.Status
@@ -46,19 +47,28 @@ func surveySightings(nodes []Node, interval units.Seconds, now time.Time) sighti
 			continue
 		}
 		if measuring.Status != metav1.ConditionTrue {
-			s.blind = cmp.Or(s.blind, new(condition.False(measuring.Type, measuring.Reason, node.Name+": "+measuring.Message)))
+			if node.Ready {
+				s.blind = cmp.Or(s.blind, new(condition.False(measuring.Type, measuring.Reason, node.Name+": "+measuring.Message)))
+			}
 			continue
 		}
 		heard := measuring.LastTransitionTime.Time
 		if m := status.Measurement; m != nil && m.Time.After(heard) {
 			heard = m.Time.Time
 		}
-		left := patience - now.Sub(heard)
-		if left <= 0 {
+		switch left := patience - now.Sub(heard); {
+		case left > 0:
+			s.staleIn = min(cmp.Or(s.staleIn, left), left)
+		case node.Ready:
 			s.stale = append(s.stale, node.Name)
 			continue
+		default:
+			s.staleAndDown = append(s.staleAndDown, node.Name)
 		}
-		s.running, s.staleIn = s.running+1, min(cmp.Or(s.staleIn, left), left)
+		if !node.Ready {
+			continue
+		}
+		s.running++
 		for _, class := range status.Classes {
 			if class.HeldDown {
 				s.heldDown[class.Name] = cmp.Or(s.heldDown[class.Name], node.Name)
@@ -142,6 +152,8 @@ func (s *sightings) measuring() metav1.Condition {
 		return *s.blind
 	case len(s.stale) > 0:
 		return condition.False(kind, v1alpha1.ReasonStale, fmt.Sprintf("%d nodes, such as %s, have reported nothing for %d intervals. Check that their agents run.", len(s.stale), s.stale[0], v1alpha1.StaleAfter))
+	case s.running == 0 && len(s.staleAndDown) > 0:
+		return condition.False(kind, v1alpha1.ReasonStale, fmt.Sprintf("No node reports, and %d, such as %s, are down.", len(s.staleAndDown), s.staleAndDown[0]))
 	case s.running == 0:
 		return condition.Unknown(kind, v1alpha1.ReasonAwaitingNodes, "No ready node has started its meter.")
 	}

@@ -35,13 +35,20 @@ type Classes map[string]*v1alpha1.TrafficClass
 // Plan is a link's plan for interfaces of one MTU, or for one node. It is never changed once made.
 type Plan struct {
 	*input
+	*Outcome
 	allocation planner.Allocation
+	// declared is the plan without a node's measurements, or nil if this is it.
+	declared *Plan
+}
+
+// Outcome is what status and a NodeLink need of a Plan. It is much smaller, having no models.
+type Outcome struct {
 	// status has the figures, and no nodes or conditions.
 	status v1alpha1.SharedLinkStatus
 	// spec lacks only the node's name.
 	spec v1alpha1.NodeLinkSpec
-	// declared is the plan without a node's measurements, or nil if this is it.
-	declared *Plan
+	// needsAtMost marks a required capacity that is only an upper bound.
+	needsAtMost bool
 }
 
 // PlanLink plans a link whose defaults have been applied. Under Auto it favours the
@@ -67,7 +74,7 @@ func (in *input) plan() (*Plan, error) {
 	if err := in.checkEnforceable(allocation); err != nil {
 		return nil, err
 	}
-	return &Plan{input: in, allocation: allocation, status: in.figures(allocation), spec: in.nodeLinkSpec(allocation)}, nil
+	return &Plan{input: in, allocation: allocation, Outcome: &Outcome{status: in.figures(allocation), spec: in.nodeLinkSpec(allocation)}}, nil
 }
 
 // checkEnforceable refuses to enforce a plan that no node could run.
@@ -112,7 +119,7 @@ func (p *Plan) Class(index int) *v1alpha1.TrafficClass { return p.classes[index]
 func (p *Plan) Allocation() *planner.Allocation { return &p.allocation }
 
 // Figures returns the status, without nodes or conditions.
-func (p *Plan) Figures() *v1alpha1.SharedLinkStatus { return p.status.DeepCopy() }
+func (o *Outcome) Figures() *v1alpha1.SharedLinkStatus { return o.status.DeepCopy() }
 
 // Index returns a class's place in the link's list, or -1.
 func (p *Plan) Index(class string) int {

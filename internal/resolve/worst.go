@@ -2,25 +2,39 @@ package resolve
 
 import (
 	"cmp"
+	"iter"
 	"math"
 	"slices"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/units"
 )
 
 // needs returns the plan's required capacity, or +Inf if it has none.
-func (p *Plan) needs() float64 {
-	bits, err := p.status.RequiredCapacity.BitsPerSecond()
+func (o *Outcome) needs() float64 {
+	bits, err := o.status.RequiredCapacity.BitsPerSecond()
 	if err != nil {
 		return math.Inf(1)
 	}
 	return bits
 }
 
+// Enough returns a capacity a little under the most that any of the plans is known to need, or zero.
+// Bounds are left out, so that they follow the fleet down as its nodes report.
+func Enough(plans iter.Seq[*Outcome]) units.Rate {
+	var most float64
+	for plan := range plans {
+		if needs := plan.needs(); !plan.needsAtMost && !math.IsInf(needs, 1) {
+			most = max(most, needs)
+		}
+	}
+	return units.BitsPerSecond(units.RoundDown(0.97 * most))
+}
+
 // worstFigures returns the most capacity that any plan needs, and each class's
 // worst result.
-func worstFigures(plans []*Plan) v1alpha1.SharedLinkStatus {
-	neediest := slices.MaxFunc(plans, func(a, b *Plan) int { return cmp.Compare(a.needs(), b.needs()) })
+func worstFigures(plans []*Outcome) v1alpha1.SharedLinkStatus {
+	neediest := slices.MaxFunc(plans, func(a, b *Outcome) int { return cmp.Compare(a.needs(), b.needs()) })
 	status := *neediest.status.DeepCopy()
 	for _, plan := range plans {
 		for i, result := range plan.status.Classes {

@@ -790,8 +790,9 @@ spec:
                 - Predictive
                 type: string
               load:
-                description: load is the classes' mean rate, declared or measured,
-                  as a share of the capacity.
+                description: |-
+                  load is the classes' mean rate, declared or measured, as a share of the capacity.
+                  A measured one includes its margin.
                 type: number
               nodes:
                 description: nodes counts the nodes that observe or enforce the link.
