@@ -5,9 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"net"
-	"net/netip"
 	"net/url"
 	"os"
 	"os/exec"
@@ -150,70 +147,4 @@ func (c *Cluster) Kubectl(stdin string, args ...string) (string, error) {
 		err = fmt.Errorf("kubectl %s: %w: %s", strings.Join(args, " "), err, bytes.TrimSpace(output))
 	}
 	return string(output), err
-}
-
-// Expose makes the API server reachable from a host, at the same loopback address,
-// until the result is closed.
-func (c *Cluster) Expose(to *Host) (io.Closer, error) {
-	server, err := url.Parse(c.Config.Host)
-	if err != nil {
-		return nil, err
-	}
-	var listener net.Listener
-	if err := to.Do(func() (err error) {
-		listener, err = net.Listen("tcp", server.Host)
-		return err
-	}); err != nil {
-		return nil, err
-	}
-	go func() {
-		for {
-			near, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			go relay(near, server.Host)
-		}
-	}()
-	return listener, nil
-}
-
-func relay(near net.Conn, address string) {
-	defer near.Close()
-	far, err := net.Dial("tcp", address)
-	if err != nil {
-		return
-	}
-	defer far.Close()
-	ended := make(chan struct{}, 2)
-	pass := func(to, from net.Conn) {
-		_, _ = io.Copy(to, from) // both ends learn of a failure by the closing
-		ended <- struct{}{}
-	}
-	go pass(near, far)
-	go pass(far, near)
-	<-ended
-}
-
-// NewPod returns a running pod for CreatePod.
-func NewPod(node, namespace, name string, labels map[string]string, addrs ...netip.Addr) *corev1.Pod {
-	pod := &corev1.Pod{
-		ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: name, Labels: labels},
-		Spec:       corev1.PodSpec{NodeName: node, Containers: []corev1.Container{{Name: "main", Image: "none"}}},
-		Status:     corev1.PodStatus{Phase: corev1.PodRunning},
-	}
-	for _, addr := range addrs {
-		pod.Status.PodIPs = append(pod.Status.PodIPs, corev1.PodIP{IP: addr.String()})
-	}
-	return pod
-}
-
-// CreatePod creates a pod and, as its kubelet would, sets its status.
-func (c *Cluster) CreatePod(ctx context.Context, pod *corev1.Pod) error {
-	status := pod.Status
-	if err := c.Client.Create(ctx, pod); err != nil {
-		return err
-	}
-	pod.Status.Phase, pod.Status.PodIPs, pod.Status.PodIP = status.Phase, status.PodIPs, status.PodIPs[0].IP
-	return c.Client.Status().Update(ctx, pod)
 }

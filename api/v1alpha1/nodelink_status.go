@@ -1,0 +1,107 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// NodeLinkStatus is written only by the node's agent.
+type NodeLinkStatus struct {
+	// observedGeneration is the generation that the conditions describe.
+	// It starts at -1, so that a new object does not read as healthy.
+	// +kubebuilder:default=-1
+	// +optional
+	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
+
+	// appliedGeneration is the last generation that the kernel accepted.
+	// +optional
+	AppliedGeneration int64 `json:"appliedGeneration,omitempty"`
+
+	// appliedLinkGeneration is spec.linkGeneration as of that generation.
+	// +optional
+	AppliedLinkGeneration int64 `json:"appliedLinkGeneration,omitempty"`
+
+	// interface is the one that this link holds.
+	// +kubebuilder:validation:MaxLength=15
+	// +optional
+	Interface string `json:"interface,omitempty"`
+
+	// mtu is that interface's, in bytes. The manager plans for frames this large.
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=2147483647
+	// +optional
+	MTU int32 `json:"mtu,omitempty"`
+
+	// sending is roughly what leaves by that interface, in bits per second. A change
+	// of the link reaches the busiest nodes first.
+	// +optional
+	Sending Rate `json:"sending,omitempty"`
+
+	// suspect is set while the agent refuses the capacity.
+	// +optional
+	Suspect *SuspectCapacity `json:"suspect,omitempty"`
+
+	// classes has what the agent knows of each class.
+	// +kubebuilder:validation:MaxItems=32
+	// +listType=map
+	// +listMapKey=name
+	// +optional
+	Classes []NodeClassStatus `json:"classes,omitempty"`
+
+	// measurement says when the classes were last measured.
+	// +optional
+	Measurement *NodeMeasurement `json:"measurement,omitempty"`
+
+	// conditions are Ready, Programmed and Measuring, and, while they are true,
+	// Reconciling and Stalled.
+	// +kubebuilder:validation:MaxItems=16
+	// +listType=map
+	// +listMapKey=type
+	// +optional
+	Conditions []metav1.Condition `json:"conditions,omitempty"`
+}
+
+// SuspectCapacity is an agent's verdict on one spec of a SharedLink.
+type SuspectCapacity struct {
+	// linkGeneration is the generation that was judged.
+	LinkGeneration int64 `json:"linkGeneration"`
+
+	// evidence is what the agent saw then.
+	// +kubebuilder:validation:MaxLength=256
+	Evidence string `json:"evidence"`
+}
+
+// NodeClassStatus describes one class on one node.
+type NodeClassStatus struct {
+	// name is that of the TrafficClass.
+	// +kubebuilder:validation:MaxLength=253
+	Name string `json:"name"`
+
+	// handle is the HTB class that takes its packets, as "tc class show" prints it.
+	// +kubebuilder:validation:MaxLength=9
+	Handle string `json:"handle"`
+
+	// heldDown marks a paced class whose senders would send more if it were served faster.
+	// +optional
+	HeldDown bool `json:"heldDown,omitempty"`
+
+	// skippedPods counts the hostNetwork pods that its selectors match. They
+	// share the node's address, so they cannot join.
+	// +optional
+	SkippedPods int32 `json:"skippedPods,omitempty"`
+
+	// model is fitted to what the class sent over the window, and calibrated for
+	// the link's smallest probability. It is left out until there is traffic.
+	// +structType=atomic
+	// +optional
+	Model *Empirical `json:"model,omitempty"`
+
+	// margin multiplies the model's rates when a measured class is planned. It allows
+	// for the next window differing from the last. If unset, it is 1.
+	// +kubebuilder:validation:Minimum=1
+	// +kubebuilder:validation:Maximum=10
+	// +optional
+	Margin float64 `json:"margin,omitempty"`
+
+	// observed is what the class was seen to do. It is left out if the agent has
+	// seen none of its traffic in the window.
+	// +optional
+	Observed *Observed `json:"observed,omitempty"`
+}
