@@ -141,13 +141,21 @@ func BenchmarkAlternatives(b *testing.B) {
 	}
 }
 
+// decades labels the powers of ten. LogTicks adds some beyond the axis, which leave a gap.
+func decades(first, last int) (ticks plot.ConstantTicks) {
+	for power := first; power <= last; power++ {
+		ticks = append(ticks, plot.Tick{Value: math.Pow10(power), Label: fmt.Sprint(math.Pow10(power))})
+	}
+	return ticks
+}
+
 func plotTails(outcomes []outcome, path string) error {
 	const least = 1e-4
 
 	plot.DefaultFont.Variant = "Sans"
 	p := plot.New()
-	p.X.Label.Text, p.Y.Label.Text = "One-way delay, ms", "Share of bytes later than that"
-	p.X.Scale, p.Y.Scale, p.X.Tick.Marker, p.Y.Tick.Marker = plot.LogScale{}, plot.LogScale{}, plot.LogTicks{Prec: -1}, plot.LogTicks{Prec: -1}
+	p.X.Label.Text, p.Y.Label.Text = "One-way delay, ms", "Share of bytes later than that, or lost"
+	p.X.Scale, p.Y.Scale, p.X.Tick.Marker, p.Y.Tick.Marker = plot.LogScale{}, plot.LogScale{}, decades(-1, 3), decades(-4, 0)
 	p.Legend.Left, p.Legend.XOffs, p.Legend.YOffs, p.Legend.Padding = true, 8, 8, 3
 	p.Add(plotter.NewGrid())
 	for i, o := range outcomes {
