@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -30,7 +31,9 @@ func (n *node) watchRate(rate units.Rate) (lapsesBetween func(from, to time.Time
 		rate units.Rate
 	}
 	lapses, ctx := make(chan lapse, mostPeriods), n.tb.Context()
-	go func() {
+	var watcher sync.WaitGroup
+	n.tb.Cleanup(watcher.Wait) // before the node's namespace is closed
+	watcher.Go(func() {
 		var last units.Bytes
 		lastErr := errors.New("not read yet")
 		var lastAt time.Time
@@ -43,7 +46,7 @@ func (n *node) watchRate(rate units.Rate) (lapsesBetween func(from, to time.Time
 			last, lastAt, lastErr = sent, at, err
 			time.Sleep(period)
 		}
-	}()
+	})
 	var seen []lapse
 	return func(from, to time.Time) (found []string) {
 		for len(lapses) > 0 {
