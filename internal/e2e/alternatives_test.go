@@ -141,7 +141,7 @@ func BenchmarkAlternatives(b *testing.B) {
 	}
 }
 
-// decades labels the powers of ten. LogTicks adds some beyond the axis, which leave a gap.
+// decades labels the powers of ten, and nothing between them.
 func decades(first, last int) (ticks plot.ConstantTicks) {
 	for power := first; power <= last; power++ {
 		ticks = append(ticks, plot.Tick{Value: math.Pow10(power), Label: fmt.Sprint(math.Pow10(power))})
