@@ -106,6 +106,8 @@ func (s *series) detectCounter(m counterModel, step time.Duration) error {
 		s.unit = s.unit.as(counter)
 	case guessed && m.mayBeCounter() && step >= time.Second:
 		return fmt.Errorf("%s: mostly rises, but does not show for sure what it holds: %s", s.title, s.unit.readings())
+	case s.unit.kind == rate && !fromUser && m.isPlainlyCounter(): // as when a panel of rates is given a raw counter
+		return fmt.Errorf("%s: is written as a rate, but hardly ever falls: %s", s.title, s.unit.readings())
 	case m.mayBeCounter() || m.falls == 0 && m.rises > 0:
 		s.note("the values hardly ever fall: if they are a running counter, this model is wrong, so give --unit counter")
 	}

@@ -132,6 +132,7 @@ func TestAFlagAnswersEachQuestion(t *testing.T) {
 		question       string
 	}{
 		"sizes":                 {ratesAs("Time,shop", "%d,%.3f MiB", 1.0/(1<<20)), Options{}, unit("B/s"), "--unit bytes/s if each value is a rate, --unit bytes if"},
+		"a counter as a rate":   {counterAs("Sent (bytes/s)", func(_ int, total float64) float64 { return total }), Options{}, unit("counter"), "--unit counter if"},
 		"bits shown as bytes":   {ratesAs("Time,rate(x_bytes[1m])*8", "%d,%.3f MB/s", 8e-6), Options{}, unit("bits/s"), "disagree on bits or bytes"},
 		"bits":                  {ratesAs("Time,Bits sent", "%d,%.0f", 8), Options{}, unit("bps"), "or --unit bits-counter if it is a running total"},
 		"fractions of bytes":    {ratesAs("time,bytes_sent", "%d,%.2f", 1), Options{}, unit("B/s"), "--unit bytes/s if"},
