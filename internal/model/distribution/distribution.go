@@ -30,11 +30,11 @@ type Distribution struct {
 	// lump is the size of a typical departure from the mean, among those that happen at all. It is far
 	// above the standard deviation for an amount that is nearly always zero.
 	lump units.Bytes
-	// body is the cells with the lowest of them merged into one. See Lattice.
-	body []Cell
 
-	bandsOnce sync.Once
-	bands     *Bands
+	// These are worked out when they are first needed. body is the cells with the lowest of them merged into one.
+	bodyOnce, bandsOnce sync.Once
+	body                []Cell
+	bands               *Bands
 }
 
 // Constant returns the distribution of an amount that does not vary.
@@ -59,7 +59,6 @@ func ofCells(cells []Cell) *Distribution {
 	if departure > 0 {
 		d.lump = units.Bytes(d.variance) / departure
 	}
-	d.body = withLowestMerged(cells)
 	return d
 }
 

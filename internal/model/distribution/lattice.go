@@ -17,7 +17,10 @@ type Term struct {
 }
 
 // Term returns the distribution as a term with no cap yet.
-func (d *Distribution) Term() Term { return Term{Cells: d.body, Scale: 1} }
+func (d *Distribution) Term() Term {
+	d.bodyOnce.Do(func() { d.body = withLowestMerged(d.cells) })
+	return Term{Cells: d.body, Scale: 1}
+}
 
 // withLowestMerged merges the cells of the lowest sixth of the probability into one. Their spread
 // hardly affects the upper tail of a sum, and would waste a lattice's points.

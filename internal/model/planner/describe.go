@@ -15,6 +15,9 @@ import (
 const (
 	// defaultBuffer is the buffer of a queue with no objective, as a time at the link's capacity.
 	defaultBuffer units.Seconds = 0.020
+	// inboundBuffer takes its place on an inbound link. TCP sends a buffer's worth at once as it
+	// starts or recovers, and that waits upstream, ahead of every class.
+	inboundBuffer units.Seconds = 0.010
 	// longestPacedBuffer caps, in the same way, what such a queue gets if it is paced.
 	longestPacedBuffer units.Seconds = 10
 	// leastFrames is the smallest buffer. With a smaller one, a single TCP flow could not use its
@@ -189,6 +192,9 @@ func (l *layout) buffer(cq *classQueue) units.Bytes {
 	usual := l.capacity.For(defaultBuffer)
 	size := max(leastFrames*l.link.Frame, l.link.Packet, l.tcpWindowBuffer(cq))
 	if len(cq.goals) == 0 {
+		if l.link.Inbound {
+			usual = l.capacity.For(inboundBuffer)
+		}
 		size = max(size, usual)
 		if cq.pacer != nil { // it holds a backlog by design
 			rarest := cq.pacer.BacklogAt(math.Log(dropRarity/l.link.Pacing.Overload), 0)
@@ -211,8 +217,12 @@ func (l *layout) buffer(cq *classQueue) units.Bytes {
 		if useful <= size {
 			continue
 		}
-		rarest := l.deciding(g.class, g.isolate).BacklogAt(g.exponent+math.Log(dropRarity), g.estimate.Timescale)
-		size = max(size, min(rarest+l.capacity.For(l.latency(cq)), useful))
+		tails, rare, packets := l.deciding(g.class, g.isolate), g.exponent+math.Log(dropRarity), l.capacity.For(l.latency(cq))
+		// The size so far is usually enough, and one estimate shows that sooner than a search.
+		if size > packets && tails.Tail(queue.Threshold{Backlog: size - packets}).Exponent >= rare {
+			continue
+		}
+		size = max(size, min(tails.BacklogAt(rare, g.estimate.Timescale)+packets, useful))
 	}
 	return size
 }

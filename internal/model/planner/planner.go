@@ -81,6 +81,8 @@ type Link struct {
 	// Enough, if not zero, is a capacity to try before searching for Allocation.Sufficient. If both
 	// it and Capacity serve every class, it is reported as Sufficient.
 	Enough units.Rate
+	// Inbound marks a link whose packets have already come through a faster one, which has a queue of its own.
+	Inbound bool
 	// DefaultShare of the capacity is reserved for unclassified traffic.
 	DefaultShare float64
 	// Packet is the largest packet that is sent whole. Zero means a fluid link, for which
