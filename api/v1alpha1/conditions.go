@@ -39,7 +39,19 @@ const (
 	ReasonAwaitingNodes     = "AwaitingNodes"
 	ReasonAwaitingPlan      = "AwaitingPlan"
 	ReasonInterfaceNotFound = "InterfaceNotFound"
+	ReasonAgentTooOld       = "AgentTooOld"
 	ReasonProgrammingFailed = "ProgrammingFailed"
+)
+
+// ConditionAdvertised is true if every ready node advertises the count that it is planned for, and
+// holds no more pods than that. Only a link with advertiseAs has it.
+const ConditionAdvertised = "Advertised"
+
+// Reasons for Advertised, besides ReasonAwaitingNodes.
+const (
+	ReasonAdvertised = "Advertised"
+	ReasonNotEnabled = "NotEnabled"
+	ReasonOverfull   = "Overfull"
 )
 
 // Reasons for Stalled.
@@ -77,6 +89,7 @@ const (
 	ReasonExceedsDeclared     = "ExceedsDeclared"
 	ReasonNoTrafficSeen       = "NoTrafficSeen"
 	ReasonBypassed            = "Bypassed"
+	ReasonFlooded             = "Flooded"
 	ReasonHeldDown            = "HeldDown"
 	ReasonBufferTooSmall      = "BufferTooSmall"
 )

@@ -57,12 +57,34 @@ type Observed struct {
 	// +optional
 	Missed *float64 `json:"missed,omitempty"`
 
+	// method says how missed was found: by Timing real packets, or by a Replay of the
+	// counted bytes through a model of the queues. Observe mode always replays.
+	// +optional
+	Method Method `json:"method,omitempty"`
+
+	// delay is the longest that its bytes waited in its queue, but for the share that the objective's
+	// probability allows. It comes from timing the packets that were sent, over the same time as
+	// missed. It is left out for a class with no objective, or if no packet was timed.
+	// +optional
+	Delay Duration `json:"delay,omitempty"`
+
 	// node is the node on which the class did worst. It is set only in the status of a SharedLink
 	// or a TrafficClass.
 	// +kubebuilder:validation:MaxLength=253
 	// +optional
 	Node string `json:"node,omitempty"`
 }
+
+// Method is a way to find the share of a class's bytes that missed its objective.
+//
+// +kubebuilder:validation:Enum=Timing;Replay
+type Method string
+
+// The values of Method.
+const (
+	MethodTiming Method = "Timing"
+	MethodReplay Method = "Replay"
+)
 
 // Unclassified is what was seen of the two queues for traffic that no class matches.
 type Unclassified struct {
@@ -73,7 +95,7 @@ type Unclassified struct {
 	Pods ObservedQueue `json:"pods"`
 
 	// tunnelled is the rate, in bits per second, at which unclassified pods send into a
-	// tunnel that hides where packets came from, such as WireGuard. That traffic shares
+	// tunnel that hides where packets came from, such as a TUN device. That traffic shares
 	// the host's queue. It is left out if negligible.
 	// +optional
 	Tunnelled Rate `json:"tunnelled,omitempty"`
@@ -98,8 +120,13 @@ type NodeMeasurement struct {
 	// time is the end of the interval that was last reported.
 	Time metav1.MicroTime `json:"time"`
 
-	// bypassed is the rate, in bits per second, of IP packets that reached the
-	// interface without passing the classifier. It is left out if negligible.
+	// bypassed is the rate, in bits per second, of pods' packets that went around the
+	// classifier, so that their sender is unknown. It is left out if negligible.
 	// +optional
 	Bypassed Rate `json:"bypassed,omitempty"`
+
+	// flood is set if an Ingress link received over a tenth more than its capacity for two seconds
+	// on end, in the last interval. It is the highest rate of such a second, in bits per second.
+	// +optional
+	Flood Rate `json:"flood,omitempty"`
 }

@@ -48,8 +48,8 @@ type NodeLinkSpec struct {
 	// linkGeneration is the generation of that SharedLink.
 	LinkGeneration int64 `json:"linkGeneration"`
 
-	// classRevision is a digest of the specs of that link's TrafficClasses. With
-	// linkGeneration it names the change that a rollout hands out.
+	// classRevision is a digest of the specs of that link's TrafficClasses, and of any capacity
+	// that is the node's own. With linkGeneration it names the change that a rollout hands out.
 	// +kubebuilder:validation:MaxLength=32
 	// +optional
 	ClassRevision string `json:"classRevision,omitempty"`
@@ -57,6 +57,10 @@ type NodeLinkSpec struct {
 	// interface is the one to shape. If unset, it is that of the default route.
 	// +optional
 	Interface InterfaceName `json:"interface,omitempty"`
+
+	// direction is Ingress for a link of what the node receives. If unset, it is Egress.
+	// +optional
+	Direction Direction `json:"direction,omitempty"`
 
 	// mode is Observe for a link that is measured but not shaped. If unset, it is shaped.
 	// +optional
@@ -88,6 +92,10 @@ type NodeLinkSpec struct {
 	// node's own traffic, and one for its pods'.
 	Unclassified QueueParameters `json:"unclassified"`
 
+	// advertised is set if a class has advertiseAs.
+	// +optional
+	Advertised *NodeAdvertised `json:"advertised,omitempty"`
+
 	// queues hold the classes' traffic.
 	// +kubebuilder:validation:MaxItems=32
 	// +listType=map
@@ -101,6 +109,17 @@ type NodeLinkSpec struct {
 	// +listMapKey=name
 	// +optional
 	Classes []ClassRules `json:"classes,omitempty"`
+}
+
+// NodeAdvertised is the extended resource that a node is to have for a link.
+type NodeAdvertised struct {
+	// resource is its name.
+	// +kubebuilder:validation:MaxLength=253
+	Resource string `json:"resource"`
+
+	// count is the total that the node is planned for, however many are in use.
+	// +kubebuilder:validation:Minimum=0
+	Count int32 `json:"count"`
 }
 
 // NodePacing says how the rates of the paced queues follow their traffic.

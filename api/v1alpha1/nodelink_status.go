@@ -23,6 +23,10 @@ type NodeLinkStatus struct {
 	// +optional
 	AppliedClassRevision string `json:"appliedClassRevision,omitempty"`
 
+	// appliedCapacity is spec.capacity as of that generation.
+	// +optional
+	AppliedCapacity Rate `json:"appliedCapacity,omitempty"`
+
 	// lastGoodSpec is the spec as of that generation, as gzipped JSON. The agent
 	// runs it while it refuses a later one, also after a restart.
 	// +kubebuilder:validation:MaxLength=262144
@@ -45,10 +49,15 @@ type NodeLinkStatus struct {
 	// +optional
 	MTU int32 `json:"mtu,omitempty"`
 
-	// sending is roughly what leaves by that interface, in bits per second. A change
+	// sending is roughly what leaves by that interface or, for an Ingress link, comes in,
+	// in bits per second. A change
 	// of the link reaches the busiest nodes first.
 	// +optional
 	Sending Rate `json:"sending,omitempty"`
+
+	// overfull is how much of the advertised resource the node's pods request, if that is more than its count.
+	// +optional
+	Overfull int64 `json:"overfull,omitempty"`
 
 	// suspect is set while the agent refuses the link's capacity because it looks mistyped. The
 	// SharedLink's trustCapacity overrides that.
@@ -88,6 +97,10 @@ type NodeLinkStatus struct {
 type SuspectCapacity struct {
 	// linkGeneration is the generation that was judged.
 	LinkGeneration int64 `json:"linkGeneration"`
+
+	// capacity is the one that was judged. With capacityFrom, it can change within a generation.
+	// +optional
+	Capacity Rate `json:"capacity,omitempty"`
 
 	// evidence is what the agent saw then.
 	// +kubebuilder:validation:MaxLength=256
@@ -129,7 +142,7 @@ type NodeClassStatus struct {
 	SkippedPods int32 `json:"skippedPods,omitempty"`
 
 	// tunnelled is the rate, in bits per second, at which its packets enter a tunnel that
-	// hides their class, such as WireGuard, and so go around its queue. It is left
+	// hides their class, such as a TUN device, and so go around its queue. It is left
 	// out if that is a smaller share than its objective allows to miss.
 	// +optional
 	Tunnelled Rate `json:"tunnelled,omitempty"`

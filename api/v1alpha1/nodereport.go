@@ -106,15 +106,25 @@ type PodReference struct {
 
 // The names of the features that are not kernel modules.
 const (
-	FeatureNetAdmin = "CAP_NET_ADMIN"
-	FeatureBPF      = "CAP_BPF"
-	FeatureMeter    = "meter"
+	FeatureNetAdmin   = "CAP_NET_ADMIN"
+	FeatureBPF        = "CAP_BPF"
+	FeatureNetRaw     = "CAP_NET_RAW"
+	FeatureMeter      = "meter"
+	FeatureClassifier = "classifier"
+	// An agent that lists one of these understands the field of that name, or for the first, direction.
+	FeatureIngress      = "ingress"
+	FeatureSources      = "sources"
+	FeatureCgroups      = "cgroups"
+	FeatureCapacityFrom = "capacityFrom"
+	FeatureAdvertiseAs  = "advertiseAs"
 )
 
 // Feature is the result of trying one thing that the agent needs.
 type Feature struct {
-	// name is that of a kernel module such as sch_htb, of a capability such as CAP_BPF, or "meter"
-	// for the eBPF program that measures.
+	// name is that of a kernel module such as sch_htb, of a capability such as CAP_BPF, "meter"
+	// for the eBPF that measures, or "classifier" for the eBPF that classifies what goes around netfilter.
+	// "ingress", "sources", "cgroups", "capacityFrom" and "advertiseAs" are parts of a spec, which the
+	// manager gives only to an agent that lists them.
 	// +kubebuilder:validation:MaxLength=32
 	Name string `json:"name"`
 
@@ -158,7 +168,7 @@ const (
 	PodRouteElsewhere   PodRoute = "Elsewhere"
 )
 
-// PodNetwork has the signs of whether pods' packets pass netfilter, where they are classified.
+// PodNetwork has the signs of which way pods' packets take, and whether that passes netfilter.
 type PodNetwork struct {
 	// route is how the node reaches its pods: Direct for a pod's own device or a bridge of those,
 	// OpenVSwitch, or Elsewhere if no pod is behind the node, as with macvlan. It is left out until
@@ -178,7 +188,8 @@ type PodNetwork struct {
 	// +optional
 	IPVS bool `json:"ipvs,omitempty"`
 
-	// tunnels are the interfaces that hide the class of the packets that they wrap, such as WireGuard's.
+	// tunnels are the interfaces that hide the class of the packets that they wrap, such as a TUN
+	// device. WireGuard's do only on a node without the eBPF classifier.
 	// +kubebuilder:validation:MaxItems=64
 	// +kubebuilder:validation:items:MaxLength=15
 	// +listType=atomic

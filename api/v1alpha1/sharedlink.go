@@ -13,6 +13,7 @@ import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 // +kubebuilder:printcolumn:name="Required",type=string,JSONPath=`.status.requiredCapacity`
 // +kubebuilder:printcolumn:name="Load",type=number,JSONPath=`.status.load`
 // +kubebuilder:printcolumn:name="Discipline",type=string,JSONPath=`.status.discipline`,priority=1
+// +kubebuilder:printcolumn:name="Direction",type=string,JSONPath=`.spec.direction`,priority=1
 // +kubebuilder:printcolumn:name="Mode",type=string,JSONPath=`.spec.mode`
 // +kubebuilder:printcolumn:name="Nodes",type=integer,JSONPath=`.status.nodes.selected`
 // +kubebuilder:printcolumn:name="Programmed",type=integer,JSONPath=`.status.nodes.programmed`
@@ -80,6 +81,18 @@ const (
 	ModeEnforce Mode = "Enforce"
 )
 
+// Direction says which of an interface's packets a link has.
+//
+// +kubebuilder:validation:Enum=Egress;Ingress
+type Direction string
+
+const (
+	// DirectionEgress is for what a node sends.
+	DirectionEgress Direction = "Egress"
+	// DirectionIngress is for what it receives.
+	DirectionIngress Direction = "Ingress"
+)
+
 // InterfaceName is the name of a Linux network interface.
 //
 // +kubebuilder:validation:MaxLength=15
@@ -91,12 +104,26 @@ type InterfaceName string
 // +kubebuilder:validation:XValidation:rule="self.mode == 'Plan' || has(self.nodeSelector)",fieldPath=".nodeSelector",reason="FieldValueRequired",message="Observe and Enforce need a nodeSelector: write nodeSelector: {} for every node"
 // +kubebuilder:validation:XValidation:rule="self.mode == 'Plan' || self.defaultShare > 0.0",fieldPath=".defaultShare",message="0 would starve the node's own traffic, and is for Plan mode only: use 0.05"
 // +kubebuilder:validation:XValidation:rule="self.mode == 'Plan' || !has(self.packetSize) || (type(self.packetSize) in [string] ? matches(self.packetSize, '[1-9]') : self.packetSize > 0)",fieldPath=".packetSize",message="0 is an ideal fluid link, and is for Plan mode only: leave packetSize out"
+// +kubebuilder:validation:XValidation:rule="self.direction != 'Ingress' || !(self.discipline in ['Linear', 'Predictive'])",fieldPath=".discipline",message="pacing smooths traffic for the links that follow, and an Ingress link has none: use GPS, Priority, FIFO or Auto"
 type SharedLinkSpec struct {
 	// capacity is the link's rate in bits per second: "10G" is 10 Gbit/s. It
 	// counts Ethernet frames without their checksum, preamble and gap, so leave
 	// a few percent of a physical line's speed unused.
 	// +kubebuilder:validation:XValidation:rule="type(self) in [string] ? matches(self, '[1-9]') : self > 0",message="must be above zero, such as 10G"
 	Capacity Rate `json:"capacity"`
+
+	// capacityFrom gives each node a capacity of its own. capacity is then used as it is for a node
+	// with no usable value, and where there are no nodes.
+	// +optional
+	CapacityFrom *CapacityFrom `json:"capacityFrom,omitempty"`
+
+	// direction is Egress for what each node sends, or Ingress for what it receives. An interface can
+	// have one link of each. An Ingress link works by making senders back off, so give it a capacity of
+	// about 0.8 of the line. It cannot be changed.
+	// +kubebuilder:default=Egress
+	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="cannot be changed: make another SharedLink for the other direction"
+	// +optional
+	Direction Direction `json:"direction,omitempty"`
 
 	// discipline is FIFO (one queue), Priority (strict ranks), GPS (generalised processor sharing,
 	// which shares the link by weight) or Auto (whichever of those needs the least capacity). Under
@@ -112,8 +139,8 @@ type SharedLinkSpec struct {
 	// +optional
 	Admission Admission `json:"admission,omitempty"`
 
-	// mode is Plan, which touches no node; Observe, which measures the traffic that
-	// leaves the selected nodes and says what Enforce would do; or Enforce, which
+	// mode is Plan, which touches no node; Observe, which measures the traffic
+	// of the selected nodes and says what Enforce would do; or Enforce, which
 	// also shapes it.
 	// +kubebuilder:default=Plan
 	// +optional
@@ -124,7 +151,7 @@ type SharedLinkSpec struct {
 	// +optional
 	NodeSelector *LabelSelector `json:"nodeSelector,omitempty"`
 
-	// interface is the network interface to shape, such as "eth0". Only one SharedLink can use it.
+	// interface is the network interface to shape, such as "eth0". Only one SharedLink of each direction can use it.
 	// If unset, it is the interface of the node's default route.
 	// +optional
 	Interface InterfaceName `json:"interface,omitempty"`
@@ -144,6 +171,7 @@ type SharedLinkSpec struct {
 	PacketSize Size `json:"packetSize,omitempty"`
 
 	// classes share the link, and are matched and admitted in this order.
+	// +kubebuilder:validation:XValidation:rule="self.filter(c, has(c.advertiseAs)).size() <= 1",message="only one class of a link can have advertiseAs"
 	// +kubebuilder:validation:MaxItems=32
 	// +listType=map
 	// +listMapKey=name
@@ -174,6 +202,34 @@ type SharedLinkSpec struct {
 	RolloutShare float64 `json:"rolloutShare,omitempty"`
 }
 
+// CapacityFrom says where a node's line speed is found, and how much of that to use.
+//
+// +kubebuilder:validation:XValidation:rule="has(self.nodeLabel) != (has(self.interfaceSpeed) && self.interfaceSpeed)",message="give either nodeLabel or interfaceSpeed: true"
+// +kubebuilder:validation:XValidation:rule="!has(self.unit) || has(self.nodeLabel)",message="unit is for a nodeLabel: leave it out"
+type CapacityFrom struct {
+	// nodeLabel names a label of the node whose value is a rate, such as "10G", or a number of units.
+	// +kubebuilder:validation:MaxLength=317
+	// +kubebuilder:validation:Pattern=`^([a-z0-9]([-a-z0-9.]*[a-z0-9])?/)?[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$`
+	// +optional
+	NodeLabel string `json:"nodeLabel,omitempty"`
+
+	// unit is the rate that a bare number in the label counts: "1M" for megabits a second. If
+	// unset, a bare number is not usable.
+	// +kubebuilder:validation:XValidation:rule="type(self) in [string] ? matches(self, '[1-9]') : self > 0",message="must be above zero, such as 1M"
+	// +optional
+	Unit Rate `json:"unit,omitempty"`
+
+	// interfaceSpeed takes the speed that the link's interface reports. Many virtual ones report none, or a false one.
+	// +optional
+	InterfaceSpeed bool `json:"interfaceSpeed,omitempty"`
+
+	// share is the part of that speed that is the capacity. Use 0.8 for an Ingress link.
+	// +kubebuilder:default=0.95
+	// +kubebuilder:validation:XValidation:rule="self > 0.0 && self <= 1.0",message="must be a share above 0 and up to 1: write 0.95 for 95%"
+	// +optional
+	Share *float64 `json:"share,omitempty"`
+}
+
 // DefaultRolloutShare applies where rolloutShare is unset.
 const DefaultRolloutShare = 0.1
 
@@ -191,6 +247,15 @@ type LinkClass struct {
 	// +kubebuilder:validation:Maximum=1000000000
 	// +optional
 	Count int32 `json:"count,omitempty"`
+
+	// advertiseAs is the name of an extended resource, such as "tailbound.dev/video". The class's
+	// declared traffic is then that of one pod. Each node advertises the largest count at which every
+	// objective on its link holds, and is planned for that count. Only one class of a link can have it.
+	// +kubebuilder:validation:MaxLength=253
+	// +kubebuilder:validation:Pattern=`^[a-z0-9]([-a-z0-9.]*[a-z0-9])?/[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$`
+	// +kubebuilder:validation:XValidation:rule="!self.contains('kubernetes.io/') && !self.startsWith('requests.')",message="is a name that Kubernetes keeps for itself: use a domain of your own"
+	// +optional
+	AdvertiseAs string `json:"advertiseAs,omitempty"`
 
 	// weight is the class's share of the link, relative to the other classes of its rank (its
 	// priority level). Give it to all classes of a rank or to none; elastic ones may go without. If

@@ -39,6 +39,12 @@ type SharedLinkStatus struct {
 	// +optional
 	Nodes *NodeSummary `json:"nodes,omitempty"`
 
+	// sizes groups the nodes by capacity, for a link with capacityFrom. It has the 24 smallest.
+	// +kubebuilder:validation:MaxItems=24
+	// +listType=atomic
+	// +optional
+	Sizes []NodeSize `json:"sizes,omitempty"`
+
 	// classes has each class's result: with nodes, its worst among them.
 	// +kubebuilder:validation:MaxItems=32
 	// +listType=map
@@ -50,8 +56,8 @@ type SharedLinkStatus struct {
 	// +optional
 	Unclassified *Unclassified `json:"unclassified,omitempty"`
 
-	// conditions are Ready, Programmed, Measuring, ObjectivesMet and ModelValid,
-	// and, while they are true, Reconciling and Stalled.
+	// conditions are Ready, Programmed, Measuring, ObjectivesMet and ModelValid; Advertised if a
+	// class has advertiseAs; and, while they are true, Reconciling and Stalled.
 	// +kubebuilder:validation:MaxItems=16
 	// +listType=map
 	// +listMapKey=type
@@ -90,12 +96,44 @@ type NodeSummary struct {
 	// +optional
 	Stale int32 `json:"stale,omitempty"`
 
+	// unsized is how many have no usable value for capacityFrom, and so have spec.capacity.
+	// +optional
+	Unsized int32 `json:"unsized,omitempty"`
+
+	// outdated is how many wait for an agent that understands the link and its classes.
+	// They keep their last plan, if they have one.
+	// +optional
+	Outdated int32 `json:"outdated,omitempty"`
+
 	// worst is the node to look at first: one that failed to program the link,
 	// or else has yet to, or else has the worst figures. It is left out when
 	// all are alike.
 	// +kubebuilder:validation:MaxLength=253
 	// +optional
 	Worst string `json:"worst,omitempty"`
+}
+
+// MaxSizes is the most entries that a link's status has under sizes.
+const MaxSizes = 24
+
+// NodeSize describes the nodes of one capacity.
+type NodeSize struct {
+	// capacity is theirs, in bits per second.
+	Capacity Rate `json:"capacity"`
+
+	// nodes is how many there are.
+	Nodes int32 `json:"nodes"`
+
+	// advertised is the least count that any of them advertises, if a class has advertiseAs.
+	// +optional
+	Advertised *int32 `json:"advertised,omitempty"`
+
+	// refused names the classes that some of them refuse.
+	// +kubebuilder:validation:MaxItems=32
+	// +kubebuilder:validation:items:MaxLength=253
+	// +listType=atomic
+	// +optional
+	Refused []string `json:"refused,omitempty"`
 }
 
 // Source is where a class's traffic model came from.
@@ -136,6 +174,10 @@ type ClassResult struct {
 	// +kubebuilder:validation:MaxLength=258
 	// +optional
 	BurstGroup string `json:"burstGroup,omitempty"`
+
+	// advertised says how many pods fit, for a class with advertiseAs. With nodes, it is for the one that fits the fewest.
+	// +optional
+	Advertised *Advertised `json:"advertised,omitempty"`
 
 	// weight is the class's share of its rank, from 0 to 1.
 	// +optional
@@ -196,6 +238,20 @@ type ClassResult struct {
 	// on the link's nodes. They share the node's address, so they cannot join.
 	// +optional
 	SkippedPods int32 `json:"skippedPods,omitempty"`
+}
+
+// Advertised is how many of a class's pods a link can take.
+type Advertised struct {
+	// count is the most at which every objective holds.
+	Count int32 `json:"count"`
+
+	// byPeak is how many would fit if each pod's peak rate were reserved. It is left out unless all
+	// of the class's traffic is onOff, since no other model has a peak.
+	// +optional
+	ByPeak *int32 `json:"byPeak,omitempty"`
+
+	// byMean is how many would fit if only each pod's mean rate were reserved, which keeps no objective.
+	ByMean int32 `json:"byMean"`
 }
 
 // Doubt is a reason not to trust a model.

@@ -62,6 +62,23 @@ spec:
           spec:
             description: spec is the plan for this node.
             properties:
+              advertised:
+                description: advertised is set if a class has advertiseAs.
+                properties:
+                  count:
+                    description: count is the total that the node is planned for,
+                      however many are in use.
+                    format: int32
+                    minimum: 0
+                    type: integer
+                  resource:
+                    description: resource is its name.
+                    maxLength: 253
+                    type: string
+                required:
+                - count
+                - resource
+                type: object
               capacity:
                 description: capacity is the link's rate in bits per second.
                 maxLength: 32
@@ -79,8 +96,8 @@ spec:
                 type: boolean
               classRevision:
                 description: |-
-                  classRevision is a digest of the specs of that link's TrafficClasses. With
-                  linkGeneration it names the change that a rollout hands out.
+                  classRevision is a digest of the specs of that link's TrafficClasses, and of any capacity
+                  that is the node's own. With linkGeneration it names the change that a rollout hands out.
                 maxLength: 32
                 type: string
               classes:
@@ -100,9 +117,23 @@ spec:
                         from the TrafficClass.
                       items:
                         description: |-
-                          Match selects packets that leave a node. A packet must satisfy every field
-                          that is set. With neither host nor namespaceSelector, any sender will do.
+                          Match selects packets. A packet must satisfy every field that is set. The selectors and host
+                          name its sender or, on an Ingress link, its receiver. With none of those, any will do.
                         properties:
+                          cgroups:
+                            description: |-
+                              cgroups narrows host to the sockets of these cgroups and of those below them, such as
+                              "system.slice/containerd.service". The agent needs to have the node's cgroups mounted.
+                            items:
+                              description: Cgroup is a path in the node's cgroup v2
+                                hierarchy, from its root, of at most seven parts.
+                              maxLength: 255
+                              pattern: ^/?[!-,0-~-][!-.0-~]*(/[!-,0-~-][!-.0-~]*){0,6}$
+                              type: string
+                            maxItems: 16
+                            minItems: 1
+                            type: array
+                            x-kubernetes-list-type: atomic
                           destinations:
                             description: |-
                               destinations are IPv4 or IPv6 networks, such as "10.0.0.0/8". They see
@@ -141,7 +172,7 @@ spec:
                             type: boolean
                           namespaceSelector:
                             description: |-
-                              namespaceSelector selects the sending pods by their namespace's labels;
+                              namespaceSelector selects pods by their namespace's labels;
                               {} is every namespace. Pods on the host's network are skipped: use host.
                             properties:
                               matchExpressions:
@@ -350,20 +381,40 @@ spec:
                             minItems: 1
                             type: array
                             x-kubernetes-list-type: atomic
+                          sources:
+                            description: sources are the IPv4 or IPv6 networks that
+                              packets come from. They are of most use on an Ingress
+                              link.
+                            items:
+                              description: CIDR is an IPv4 or IPv6 network, or one
+                                address.
+                              maxLength: 49
+                              type: string
+                              x-kubernetes-validations:
+                              - message: must be a network or an address, such as
+                                  10.0.0.0/8, fd00::/64 or 10.1.2.3
+                                rule: isCIDR(self) || isIP(self)
+                            maxItems: 64
+                            minItems: 1
+                            type: array
+                            x-kubernetes-list-type: atomic
                         type: object
                         x-kubernetes-validations:
                         - message: 'an empty entry, or host alone, would take all
-                            traffic: add namespaceSelector, destinations, ports, sourcePorts
-                            or dscp'
+                            traffic: add namespaceSelector, cgroups, sources, destinations,
+                            ports, sourcePorts or dscp'
                           rule: has(self.namespaceSelector) || has(self.podSelector)
-                            || has(self.destinations) || has(self.ports) || has(self.sourcePorts)
-                            || has(self.dscp)
+                            || has(self.cgroups) || has(self.sources) || has(self.destinations)
+                            || has(self.ports) || has(self.sourcePorts) || has(self.dscp)
                         - message: 'podSelector needs a namespaceSelector: write namespaceSelector:
                             {} for all namespaces'
                           rule: '!has(self.podSelector) || has(self.namespaceSelector)'
                         - message: 'host and namespaceSelector never match together:
                             use one entry for each'
                           rule: '!(has(self.host) && self.host && has(self.namespaceSelector))'
+                        - message: 'cgroups are those of the node''s own services:
+                            add host: true'
+                          rule: '!has(self.cgroups) || (has(self.host) && self.host)'
                       maxItems: 16
                       type: array
                       x-kubernetes-list-type: atomic
@@ -432,6 +483,13 @@ spec:
                 x-kubernetes-list-map-keys:
                 - name
                 x-kubernetes-list-type: map
+              direction:
+                description: direction is Ingress for a link of what the node receives.
+                  If unset, it is Egress.
+                enum:
+                - Egress
+                - Ingress
+                type: string
               discipline:
                 description: discipline is the one that the queues were planned under.
                 enum:
@@ -704,6 +762,17 @@ spec:
             default: {}
             description: status is what the node's kernel accepted, and what was measured.
             properties:
+              appliedCapacity:
+                description: appliedCapacity is spec.capacity as of that generation.
+                maxLength: 32
+                x-kubernetes-int-or-string: true
+                x-kubernetes-validations:
+                - message: 'must be a rate in bits per second, such as 500k, 10M,
+                    10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M for 10MB,
+                    which is bytes'
+                  rule: 'type(self) in [string] ? matches(self, ''^[0-9]{1,15}([.][0-9]{1,9})?(
+                    ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'') :
+                    self >= 0 && self < 1000000000000000'
               appliedClassRevision:
                 description: appliedClassRevision is spec.classRevision as of that
                   generation.
@@ -846,11 +915,31 @@ spec:
                         observed is what the class was seen to do. It is left out if the agent has
                         seen none of its traffic in the window.
                       properties:
+                        delay:
+                          description: |-
+                            delay is the longest that its bytes waited in its queue, but for the share that the objective's
+                            probability allows. It comes from timing the packets that were sent, over the same time as
+                            missed. It is left out for a class with no objective, or if no packet was timed.
+                          maxLength: 32
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a duration with a unit from ns to h and
+                              no space, such as 500us, 2ms or 24h
+                            rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                              && (duration(self) > duration('0s') || !self.matches('[1-9]'))
                         dropped:
                           description: |-
                             dropped is the share of its queue's packets that the kernel dropped. Like
                             missed, it covers the window, or the time since the queues last changed.
                           type: number
+                        method:
+                          description: |-
+                            method says how missed was found: by Timing real packets, or by a Replay of the
+                            counted bytes through a model of the queues. Observe mode always replays.
+                          enum:
+                          - Timing
+                          - Replay
+                          type: string
                         missed:
                           description: |-
                             missed is the share of its bytes that were over the objective, or dropped.
@@ -889,7 +978,7 @@ spec:
                     tunnelled:
                       description: |-
                         tunnelled is the rate, in bits per second, at which its packets enter a tunnel that
-                        hides their class, such as WireGuard, and so go around its queue. It is left
+                        hides their class, such as a TUN device, and so go around its queue. It is left
                         out if that is a smaller share than its objective allows to miss.
                       maxLength: 32
                       x-kubernetes-int-or-string: true
@@ -995,8 +1084,21 @@ spec:
                 properties:
                   bypassed:
                     description: |-
-                      bypassed is the rate, in bits per second, of IP packets that reached the
-                      interface without passing the classifier. It is left out if negligible.
+                      bypassed is the rate, in bits per second, of pods' packets that went around the
+                      classifier, so that their sender is unknown. It is left out if negligible.
+                    maxLength: 32
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - message: 'must be a rate in bits per second, such as 500k, 10M,
+                        10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M for 10MB,
+                        which is bytes'
+                      rule: 'type(self) in [string] ? matches(self, ''^[0-9]{1,15}([.][0-9]{1,9})?(
+                        ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                        : self >= 0 && self < 1000000000000000'
+                  flood:
+                    description: |-
+                      flood is set if an Ingress link received over a tenth more than its capacity for two seconds
+                      on end, in the last interval. It is the highest rate of such a second, in bits per second.
                     maxLength: 32
                     x-kubernetes-int-or-string: true
                     x-kubernetes-validations:
@@ -1027,6 +1129,11 @@ spec:
                   It starts at -1, so that a new object does not read as healthy.
                 format: int64
                 type: integer
+              overfull:
+                description: overfull is how much of the advertised resource the node's
+                  pods request, if that is more than its count.
+                format: int64
+                type: integer
               rolledBack:
                 description: rolledBack is set while the agent refuses a plan that
                   cut it off from the API server.
@@ -1049,7 +1156,8 @@ spec:
                 type: object
               sending:
                 description: |-
-                  sending is roughly what leaves by that interface, in bits per second. A change
+                  sending is roughly what leaves by that interface or, for an Ingress link, comes in,
+                  in bits per second. A change
                   of the link reaches the busiest nodes first.
                 maxLength: 32
                 x-kubernetes-int-or-string: true
@@ -1065,6 +1173,18 @@ spec:
                   suspect is set while the agent refuses the link's capacity because it looks mistyped. The
                   SharedLink's trustCapacity overrides that.
                 properties:
+                  capacity:
+                    description: capacity is the one that was judged. With capacityFrom,
+                      it can change within a generation.
+                    maxLength: 32
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - message: 'must be a rate in bits per second, such as 500k, 10M,
+                        10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M for 10MB,
+                        which is bytes'
+                      rule: 'type(self) in [string] ? matches(self, ''^[0-9]{1,15}([.][0-9]{1,9})?(
+                        ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                        : self >= 0 && self < 1000000000000000'
                   evidence:
                     description: evidence is what the agent saw then.
                     maxLength: 256
@@ -1151,7 +1271,7 @@ spec:
                   tunnelled:
                     description: |-
                       tunnelled is the rate, in bits per second, at which unclassified pods send into a
-                      tunnel that hides where packets came from, such as WireGuard. That traffic shares
+                      tunnel that hides where packets came from, such as a TUN device. That traffic shares
                       the host's queue. It is left out if negligible.
                     maxLength: 32
                     x-kubernetes-int-or-string: true

@@ -101,8 +101,10 @@ spec:
                       type: string
                     name:
                       description: |-
-                        name is that of a kernel module such as sch_htb, of a capability such as CAP_BPF, or "meter"
-                        for the eBPF program that measures.
+                        name is that of a kernel module such as sch_htb, of a capability such as CAP_BPF, "meter"
+                        for the eBPF that measures, or "classifier" for the eBPF that classifies what goes around netfilter.
+                        "ingress", "sources", "cgroups", "capacityFrom" and "advertiseAs" are parts of a spec, which the
+                        manager gives only to an agent that lists them.
                       maxLength: 32
                       type: string
                     usable:
@@ -186,8 +188,9 @@ spec:
                     - Elsewhere
                     type: string
                   tunnels:
-                    description: tunnels are the interfaces that hide the class of
-                      the packets that they wrap, such as WireGuard's.
+                    description: |-
+                      tunnels are the interfaces that hide the class of the packets that they wrap, such as a TUN
+                      device. WireGuard's do only on a node without the eBPF classifier.
                     items:
                       maxLength: 15
                       type: string

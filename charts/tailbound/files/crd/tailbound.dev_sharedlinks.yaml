@@ -30,6 +30,10 @@ spec:
       name: Discipline
       priority: 1
       type: string
+    - jsonPath: .spec.direction
+      name: Direction
+      priority: 1
+      type: string
     - jsonPath: .spec.mode
       name: Mode
       type: string
@@ -106,12 +110,70 @@ spec:
                   rule: 'type(self) in [string] ? matches(self, ''^[0-9]{1,15}([.][0-9]{1,9})?(
                     ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'') :
                     self >= 0 && self < 1000000000000000'
+              capacityFrom:
+                description: |-
+                  capacityFrom gives each node a capacity of its own. capacity is then used as it is for a node
+                  with no usable value, and where there are no nodes.
+                properties:
+                  interfaceSpeed:
+                    description: interfaceSpeed takes the speed that the link's interface
+                      reports. Many virtual ones report none, or a false one.
+                    type: boolean
+                  nodeLabel:
+                    description: nodeLabel names a label of the node whose value is
+                      a rate, such as "10G", or a number of units.
+                    maxLength: 317
+                    pattern: ^([a-z0-9]([-a-z0-9.]*[a-z0-9])?/)?[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
+                    type: string
+                  share:
+                    default: 0.95
+                    description: share is the part of that speed that is the capacity.
+                      Use 0.8 for an Ingress link.
+                    type: number
+                    x-kubernetes-validations:
+                    - message: 'must be a share above 0 and up to 1: write 0.95 for
+                        95%'
+                      rule: self > 0.0 && self <= 1.0
+                  unit:
+                    description: |-
+                      unit is the rate that a bare number in the label counts: "1M" for megabits a second. If
+                      unset, a bare number is not usable.
+                    maxLength: 32
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - message: must be above zero, such as 1M
+                      rule: 'type(self) in [string] ? matches(self, ''[1-9]'') : self
+                        > 0'
+                    - message: 'must be a rate in bits per second, such as 500k, 10M,
+                        10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M for 10MB,
+                        which is bytes'
+                      rule: 'type(self) in [string] ? matches(self, ''^[0-9]{1,15}([.][0-9]{1,9})?(
+                        ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                        : self >= 0 && self < 1000000000000000'
+                type: object
+                x-kubernetes-validations:
+                - message: 'give either nodeLabel or interfaceSpeed: true'
+                  rule: has(self.nodeLabel) != (has(self.interfaceSpeed) && self.interfaceSpeed)
+                - message: 'unit is for a nodeLabel: leave it out'
+                  rule: '!has(self.unit) || has(self.nodeLabel)'
               classes:
                 description: classes share the link, and are matched and admitted
                   in this order.
                 items:
                   description: LinkClass puts a TrafficClass on a link.
                   properties:
+                    advertiseAs:
+                      description: |-
+                        advertiseAs is the name of an extended resource, such as "tailbound.dev/video". The class's
+                        declared traffic is then that of one pod. Each node advertises the largest count at which every
+                        objective on its link holds, and is planned for that count. Only one class of a link can have it.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?/[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$
+                      type: string
+                      x-kubernetes-validations:
+                      - message: 'is a name that Kubernetes keeps for itself: use
+                          a domain of your own'
+                        rule: '!self.contains(''kubernetes.io/'') && !self.startsWith(''requests.'')'
                     burstGroup:
                       description: |-
                         burstGroup is a name that is shared by classes which burst at the same time, as the copies of a
@@ -204,6 +266,9 @@ spec:
                 x-kubernetes-list-map-keys:
                 - name
                 x-kubernetes-list-type: map
+                x-kubernetes-validations:
+                - message: only one class of a link can have advertiseAs
+                  rule: self.filter(c, has(c.advertiseAs)).size() <= 1
               defaultShare:
                 default: 0.05
                 description: |-
@@ -213,6 +278,20 @@ spec:
                 x-kubernetes-validations:
                 - message: 'must be a share from 0 to below 1: write 0.05 for 5%'
                   rule: self >= 0.0 && self < 1.0
+              direction:
+                default: Egress
+                description: |-
+                  direction is Egress for what each node sends, or Ingress for what it receives. An interface can
+                  have one link of each. An Ingress link works by making senders back off, so give it a capacity of
+                  about 0.8 of the line. It cannot be changed.
+                enum:
+                - Egress
+                - Ingress
+                type: string
+                x-kubernetes-validations:
+                - message: 'cannot be changed: make another SharedLink for the other
+                    direction'
+                  rule: self == oldSelf
               discipline:
                 default: GPS
                 description: |-
@@ -229,7 +308,7 @@ spec:
                 type: string
               interface:
                 description: |-
-                  interface is the network interface to shape, such as "eth0". Only one SharedLink can use it.
+                  interface is the network interface to shape, such as "eth0". Only one SharedLink of each direction can use it.
                   If unset, it is the interface of the node's default route.
                 maxLength: 15
                 type: string
@@ -318,8 +397,8 @@ spec:
               mode:
                 default: Plan
                 description: |-
-                  mode is Plan, which touches no node; Observe, which measures the traffic that
-                  leaves the selected nodes and says what Enforce would do; or Enforce, which
+                  mode is Plan, which touches no node; Observe, which measures the traffic
+                  of the selected nodes and says what Enforce would do; or Enforce, which
                   also shapes it.
                 enum:
                 - Plan
@@ -468,6 +547,11 @@ spec:
               rule: 'self.mode == ''Plan'' || !has(self.packetSize) || (type(self.packetSize)
                 in [string] ? matches(self.packetSize, ''[1-9]'') : self.packetSize
                 > 0)'
+            - fieldPath: .discipline
+              message: 'pacing smooths traffic for the links that follow, and an Ingress
+                link has none: use GPS, Priority, FIFO or Auto'
+              rule: self.direction != 'Ingress' || !(self.discipline in ['Linear',
+                'Predictive'])
           status:
             default: {}
             description: status is the plan, and how far the nodes have programmed
@@ -485,6 +569,31 @@ spec:
                         class is served after the admitted ones, unless its weight or priority
                         was given. Its delay and backlog are what it would have had if admitted.
                       type: boolean
+                    advertised:
+                      description: advertised says how many pods fit, for a class
+                        with advertiseAs. With nodes, it is for the one that fits
+                        the fewest.
+                      properties:
+                        byMean:
+                          description: byMean is how many would fit if only each pod's
+                            mean rate were reserved, which keeps no objective.
+                          format: int32
+                          type: integer
+                        byPeak:
+                          description: |-
+                            byPeak is how many would fit if each pod's peak rate were reserved. It is left out unless all
+                            of the class's traffic is onOff, since no other model has a peak.
+                          format: int32
+                          type: integer
+                        count:
+                          description: count is the most at which every objective
+                            holds.
+                          format: int32
+                          type: integer
+                      required:
+                      - byMean
+                      - count
+                      type: object
                     backlog:
                       description: backlog is the estimate for the backlog objective.
                       properties:
@@ -673,11 +782,31 @@ spec:
                     observed:
                       description: observed is what the nodes have seen of the class.
                       properties:
+                        delay:
+                          description: |-
+                            delay is the longest that its bytes waited in its queue, but for the share that the objective's
+                            probability allows. It comes from timing the packets that were sent, over the same time as
+                            missed. It is left out for a class with no objective, or if no packet was timed.
+                          maxLength: 32
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a duration with a unit from ns to h and
+                              no space, such as 500us, 2ms or 24h
+                            rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                              && (duration(self) > duration('0s') || !self.matches('[1-9]'))
                         dropped:
                           description: |-
                             dropped is the share of its queue's packets that the kernel dropped. Like
                             missed, it covers the window, or the time since the queues last changed.
                           type: number
+                        method:
+                          description: |-
+                            method says how missed was found: by Timing real packets, or by a Replay of the
+                            counted bytes through a model of the queues. Observe mode always replays.
+                          enum:
+                          - Timing
+                          - Replay
+                          type: string
                         missed:
                           description: |-
                             missed is the share of its bytes that were over the objective, or dropped.
@@ -757,8 +886,8 @@ spec:
                 x-kubernetes-list-type: map
               conditions:
                 description: |-
-                  conditions are Ready, Programmed, Measuring, ObjectivesMet and ModelValid,
-                  and, while they are true, Reconciling and Stalled.
+                  conditions are Ready, Programmed, Measuring, ObjectivesMet and ModelValid; Advertised if a
+                  class has advertiseAs; and, while they are true, Reconciling and Stalled.
                 items:
                   description: Condition contains details for one aspect of the current
                     state of this API Resource.
@@ -849,6 +978,12 @@ spec:
                       virtual kubelets and Fargate.
                     format: int32
                     type: integer
+                  outdated:
+                    description: |-
+                      outdated is how many wait for an agent that understands the link and its classes.
+                      They keep their last plan, if they have one.
+                    format: int32
+                    type: integer
                   programmed:
                     description: |-
                       programmed is how many of the selected have read the current plan back from
@@ -864,6 +999,11 @@ spec:
                     description: |-
                       stale is how many have reported nothing, or no measurement, for fifteen measurement
                       intervals.
+                    format: int32
+                    type: integer
+                  unsized:
+                    description: unsized is how many have no usable value for capacityFrom,
+                      and so have spec.capacity.
                     format: int32
                     type: integer
                   worst:
@@ -903,6 +1043,47 @@ spec:
                   rule: 'type(self) in [string] ? matches(self, ''^[0-9]{1,15}([.][0-9]{1,9})?(
                     ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'') :
                     self >= 0 && self < 1000000000000000'
+              sizes:
+                description: sizes groups the nodes by capacity, for a link with capacityFrom.
+                  It has the 24 smallest.
+                items:
+                  description: NodeSize describes the nodes of one capacity.
+                  properties:
+                    advertised:
+                      description: advertised is the least count that any of them
+                        advertises, if a class has advertiseAs.
+                      format: int32
+                      type: integer
+                    capacity:
+                      description: capacity is theirs, in bits per second.
+                      maxLength: 32
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                      - message: 'must be a rate in bits per second, such as 500k,
+                          10M, 10Mbps or 2.5G: write 10M for 10m or 10mbps, and 80M
+                          for 10MB, which is bytes'
+                        rule: 'type(self) in [string] ? matches(self, ''^[0-9]{1,15}([.][0-9]{1,9})?(
+                          ?(([kK]|[MGT]|[KMGT]i)(bps|bit|bit/s)?|bps|bit|bit/s))?$'')
+                          : self >= 0 && self < 1000000000000000'
+                    nodes:
+                      description: nodes is how many there are.
+                      format: int32
+                      type: integer
+                    refused:
+                      description: refused names the classes that some of them refuse.
+                      items:
+                        maxLength: 253
+                        type: string
+                      maxItems: 32
+                      type: array
+                      x-kubernetes-list-type: atomic
+                  required:
+                  - capacity
+                  - nodes
+                  type: object
+                maxItems: 24
+                type: array
+                x-kubernetes-list-type: atomic
               unclassified:
                 description: unclassified is what the nodes have seen of the traffic
                   that no class matches.
@@ -977,7 +1158,7 @@ spec:
                   tunnelled:
                     description: |-
                       tunnelled is the rate, in bits per second, at which unclassified pods send into a
-                      tunnel that hides where packets came from, such as WireGuard. That traffic shares
+                      tunnel that hides where packets came from, such as a TUN device. That traffic shares
                       the host's queue. It is left out if negligible.
                     maxLength: 32
                     x-kubernetes-int-or-string: true

@@ -103,9 +103,23 @@ spec:
                   class matches nothing, which suits planning.
                 items:
                   description: |-
-                    Match selects packets that leave a node. A packet must satisfy every field
-                    that is set. With neither host nor namespaceSelector, any sender will do.
+                    Match selects packets. A packet must satisfy every field that is set. The selectors and host
+                    name its sender or, on an Ingress link, its receiver. With none of those, any will do.
                   properties:
+                    cgroups:
+                      description: |-
+                        cgroups narrows host to the sockets of these cgroups and of those below them, such as
+                        "system.slice/containerd.service". The agent needs to have the node's cgroups mounted.
+                      items:
+                        description: Cgroup is a path in the node's cgroup v2 hierarchy,
+                          from its root, of at most seven parts.
+                        maxLength: 255
+                        pattern: ^/?[!-,0-~-][!-.0-~]*(/[!-,0-~-][!-.0-~]*){0,6}$
+                        type: string
+                      maxItems: 16
+                      minItems: 1
+                      type: array
+                      x-kubernetes-list-type: atomic
                     destinations:
                       description: |-
                         destinations are IPv4 or IPv6 networks, such as "10.0.0.0/8". They see
@@ -142,7 +156,7 @@ spec:
                       type: boolean
                     namespaceSelector:
                       description: |-
-                        namespaceSelector selects the sending pods by their namespace's labels;
+                        namespaceSelector selects pods by their namespace's labels;
                         {} is every namespace. Pods on the host's network are skipped: use host.
                       properties:
                         matchExpressions:
@@ -343,19 +357,38 @@ spec:
                       minItems: 1
                       type: array
                       x-kubernetes-list-type: atomic
+                    sources:
+                      description: sources are the IPv4 or IPv6 networks that packets
+                        come from. They are of most use on an Ingress link.
+                      items:
+                        description: CIDR is an IPv4 or IPv6 network, or one address.
+                        maxLength: 49
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a network or an address, such as 10.0.0.0/8,
+                            fd00::/64 or 10.1.2.3
+                          rule: isCIDR(self) || isIP(self)
+                      maxItems: 64
+                      minItems: 1
+                      type: array
+                      x-kubernetes-list-type: atomic
                   type: object
                   x-kubernetes-validations:
                   - message: 'an empty entry, or host alone, would take all traffic:
-                      add namespaceSelector, destinations, ports, sourcePorts or dscp'
+                      add namespaceSelector, cgroups, sources, destinations, ports,
+                      sourcePorts or dscp'
                     rule: has(self.namespaceSelector) || has(self.podSelector) ||
-                      has(self.destinations) || has(self.ports) || has(self.sourcePorts)
-                      || has(self.dscp)
+                      has(self.cgroups) || has(self.sources) || has(self.destinations)
+                      || has(self.ports) || has(self.sourcePorts) || has(self.dscp)
                   - message: 'podSelector needs a namespaceSelector: write namespaceSelector:
                       {} for all namespaces'
                     rule: '!has(self.podSelector) || has(self.namespaceSelector)'
                   - message: 'host and namespaceSelector never match together: use
                       one entry for each'
                     rule: '!(has(self.host) && self.host && has(self.namespaceSelector))'
+                  - message: 'cgroups are those of the node''s own services: add host:
+                      true'
+                    rule: '!has(self.cgroups) || (has(self.host) && self.host)'
                 maxItems: 16
                 type: array
                 x-kubernetes-list-type: atomic
@@ -1019,11 +1052,31 @@ spec:
                 description: observed is the worst that was seen of the class among
                   those links.
                 properties:
+                  delay:
+                    description: |-
+                      delay is the longest that its bytes waited in its queue, but for the share that the objective's
+                      probability allows. It comes from timing the packets that were sent, over the same time as
+                      missed. It is left out for a class with no objective, or if no packet was timed.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration with a unit from ns to h and no
+                        space, such as 500us, 2ms or 24h
+                      rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?(ns|us|µs|ms|s)|[0-9]{1,5}([.][0-9]{1,9})?[mh]){1,3}$')
+                        && (duration(self) > duration('0s') || !self.matches('[1-9]'))
                   dropped:
                     description: |-
                       dropped is the share of its queue's packets that the kernel dropped. Like
                       missed, it covers the window, or the time since the queues last changed.
                     type: number
+                  method:
+                    description: |-
+                      method says how missed was found: by Timing real packets, or by a Replay of the
+                      counted bytes through a model of the queues. Observe mode always replays.
+                    enum:
+                    - Timing
+                    - Replay
+                    type: string
                   missed:
                     description: |-
                       missed is the share of its bytes that were over the objective, or dropped.
