@@ -1,7 +1,7 @@
 version: "2"
 run:
   timeout: 20m
-  build-tags: [grpcnotrace, cluster]
+  build-tags: [grpcnotrace, cluster, guest]
 linters:
   default: standard
   enable:
@@ -93,7 +93,7 @@ linters:
           - {pkg: github.com/tailbound/tailbound, desc: see the direction of imports in .golangci.yml}
         # The manager never touches a kernel.
         operator:
-          files: ["**/internal/operator/**", "**/controllers/sharedlink/**", "**/controllers/traffic*/**", "!$test"]
+          files: ["**/internal/operator/**", "**/controllers/sharedlink/**", "**/controllers/advertiser/**", "**/controllers/traffic*/**", "!$test"]
           list-mode: lax
           allow:
           - github.com/tailbound/tailbound/api
@@ -137,7 +137,8 @@ linters:
           - github.com/tailbound/tailbound/internal/cli/agent
           - github.com/tailbound/tailbound/internal/cli/command
           - github.com/tailbound/tailbound/internal/daemon
-          - github.com/tailbound/tailbound/internal/datapath/meter # for the type of a flag; the controllers link it anyway
+          - github.com/tailbound/tailbound/internal/datapath/hook # for the type of a flag; the controllers link it anyway
+          - github.com/tailbound/tailbound/internal/node/survey # likewise
           deny:
           - {pkg: github.com/tailbound/tailbound, desc: see the direction of imports in .golangci.yml}
         # The commands may use all of the product, but not its tests or tools.

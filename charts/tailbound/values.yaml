@@ -29,6 +29,8 @@ monitoring:
     labels: {}
 
 manager:
+  # Lets the manager write nodes' status, so that classes can have advertiseAs.
+  advertise: false
   replicas: 2
   priorityClassName: system-cluster-critical
   nodeSelector: {kubernetes.io/os: linux}
@@ -43,6 +45,8 @@ manager:
   readinessProbe: {periodSeconds: 10, timeoutSeconds: 5, failureThreshold: 3}
 
 agent:
+  # Mounts the node's /sys/fs/cgroup, read-only, so that classes can name cgroups.
+  cgroups: false
   priorityClassName: system-node-critical
   nodeSelector: {kubernetes.io/os: linux}
   tolerations:

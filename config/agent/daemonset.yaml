@@ -51,7 +51,7 @@ spec:
         securityContext:
           allowPrivilegeEscalation: false
           readOnlyRootFilesystem: true
-          capabilities: {drop: [ALL], add: [NET_ADMIN, BPF]}
+          capabilities: {drop: [ALL], add: [NET_ADMIN, BPF, NET_RAW]}
         # A restart loses the measurements and does not help a busy node, so it takes two minutes of silence.
         startupProbe:
           httpGet: {host: 127.0.0.1, path: /healthz, port: 9746}

@@ -42,6 +42,10 @@ tests:
   - {series: 'tailbound_link_required_capacity_bytes_per_second{link="workers"}', values: 950x60}
   - {series: 'tailbound_link_capacity_bytes_per_second{link="roomy"}', values: 1000x60}
   - {series: 'tailbound_link_required_capacity_bytes_per_second{link="roomy"}', values: 850x60}
+  - {series: 'tailbound_link_info{link="scheduled", mode="Enforce"}', values: 1x60}
+  - {series: 'tailbound_link_condition{link="scheduled", condition="Advertised", status="True"}', values: 1x60}
+  - {series: 'tailbound_link_capacity_bytes_per_second{link="scheduled"}', values: 1000x60}
+  - {series: 'tailbound_link_required_capacity_bytes_per_second{link="scheduled"}', values: 995x60}
   - {series: 'tailbound_link_capacity_bytes_per_second{link="draft"}', values: 1000x60}
   - {series: 'tailbound_link_required_capacity_bytes_per_second{link="draft"}', values: 2000x60}
   alert_rule_test:
@@ -115,9 +119,9 @@ tests:
     alertname: TailboundClassifierBypassed
     exp_alerts:
     - exp_labels: {severity: warning, link: fast}
-      exp_annotations: {summary: "Traffic reaches fast without passing the classifier. Check the CNI's datapath."}
+      exp_annotations: {summary: "Traffic reaches fast from pods that cannot be told apart. Run tailbound check."}
     - exp_labels: {severity: warning, link: wholly}
-      exp_annotations: {summary: "Traffic reaches wholly without passing the classifier. Check the CNI's datapath."}
+      exp_annotations: {summary: "Traffic reaches wholly from pods that cannot be told apart. Run tailbound check."}
   - eval_time: 30m
     alertname: TailboundRepeatedDrift
     exp_alerts:

@@ -9,7 +9,6 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/log"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
-	"github.com/tailbound/tailbound/internal/datapath/meter"
 	"github.com/tailbound/tailbound/internal/datapath/pacer"
 	"github.com/tailbound/tailbound/internal/node/desired"
 	"github.com/tailbound/tailbound/internal/node/monitor"
@@ -86,18 +85,6 @@ func (l *link) close() error {
 	return errors.Join(l.pacer.Stop(), l.monitor.Close())
 }
 
-// stopMeters is for an agent that is ending. The kernel would keep a meter on the clsact hook, and
-// the next agent may be of a release that knows nothing of that.
-func (r *reconciler) stopMeters() (err error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.stopped = true
-	for _, l := range r.links {
-		err = errors.Join(err, l.monitor.Pause())
-	}
-	return err
-}
-
 // input returns what desired.Build needs to know of the link.
 func (l *link) input(veto error) desired.Link {
 	lastGood, _ := l.trials.LastGood()
@@ -108,18 +95,14 @@ func (l *link) input(veto error) desired.Link {
 	}
 }
 
-// measure has the link's monitor follow the running plan. It returns the last report, if there is
-// one, or else why nothing is measured. The lease is nil unless the link is paced.
-func (l *link) measure(applied program.Link, hook meter.Hook, lease *meter.Lease) (*monitor.Report, error) {
-	obstacle := applied.MeterErr
-	if !applied.Classified || applied.Running.Inherited { // its packets may have no class
-		obstacle = errors.New("the link is not programmed")
+// measure has the link's monitor follow the running plan, or else pauses it and says why in the outcome.
+func (l *link) measure(o *outcome) (err error) {
+	if !o.Classified || o.Running.Inherited { // its packets may have no class
+		o.MeterErr = errors.New("the link is not programmed")
 	}
-	if obstacle != nil {
-		return nil, errors.Join(obstacle, l.monitor.Pause())
+	if o.MeterErr != nil {
+		return l.monitor.Pause()
 	}
-	config := applied.Running.Monitor
-	config.Meter.Hook = hook
-	config.Meter.Lease = lease
-	return l.monitor.Follow(config)
+	o.measured, err = l.monitor.Follow(o.Running.Monitor, o.Meter)
+	return err
 }

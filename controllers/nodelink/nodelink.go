@@ -8,7 +8,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
+	"slices"
 	"time"
 
 	"k8s.io/apimachinery/pkg/api/equality"
@@ -21,14 +21,13 @@ import (
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/daemon/metrics"
-	"github.com/tailbound/tailbound/internal/datapath/meter"
+	"github.com/tailbound/tailbound/internal/datapath/cgroup"
 	"github.com/tailbound/tailbound/internal/kube/condition"
 	"github.com/tailbound/tailbound/internal/kube/convert"
 	"github.com/tailbound/tailbound/internal/kube/heartbeat"
 	"github.com/tailbound/tailbound/internal/model/units"
 	"github.com/tailbound/tailbound/internal/node/capacity"
 	"github.com/tailbound/tailbound/internal/node/desired"
-	"github.com/tailbound/tailbound/internal/node/monitor"
 	"github.com/tailbound/tailbound/internal/node/program"
 	"github.com/tailbound/tailbound/internal/node/trial"
 )
@@ -42,19 +41,13 @@ type reconciler struct {
 	clock   clock.PassiveClock
 	reach   trial.Probe
 	metrics *metrics.Agent
-	// hook is where meters attach.
-	hook meter.Hook
 	// wake asks for another pass. It is set before the first.
 	wake func()
 
-	// mu guards all that follows, and is held during a pass.
-	mu sync.Mutex
-	// stopped is true once the agent is ending, and no pass may start a meter again.
-	stopped    bool
 	links      map[types.UID]*link
 	history    capacity.History
-	programmer program.Programmer
-	sweeper    monitor.Sweeper
+	programmer *program.Programmer
+	cgroups    *cgroup.Hierarchy
 	// lastError keeps a lasting error from being logged at every pass.
 	lastError string
 }
@@ -62,11 +55,6 @@ type reconciler struct {
 // Reconcile makes one pass over all of the node's links. It logs an error and does not return it,
 // since the controller would then back off, and leave the kernel unchecked for minutes.
 func (r *reconciler) Reconcile(ctx context.Context, _ reconcile.Request) (reconcile.Result, error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.stopped {
-		return reconcile.Result{}, nil
-	}
 	wait, err := r.converge(ctx)
 	switch {
 	case err == nil && wait == 0:
@@ -107,21 +95,19 @@ func (r *reconciler) converge(ctx context.Context) (wait time.Duration, err erro
 		pacing[i], err = l.pacer.Follow(states[i])
 		errs = append(errs, err)
 	}
-	applied := r.programmer.Apply(ctx, states)
+	applied := r.programmer.Apply(ctx, states, pacing)
 	errs = append(errs, applied.Err)
 	if applied.Drifted {
 		log.FromContext(ctx).Info("Undid someone else's change to the queues or the rules")
 		r.metrics.Drift.Inc()
 	}
 
-	monitors := make([]*monitor.Monitor, len(links))
 	for i, l := range links {
-		monitors[i] = l.monitor
 		errs = append(errs, r.finish(ctx, l, outcome{
-			Link: applied.Links[i], basicRules: applied.BasicRules, pacing: pacing[i], suspect: reviews[i].capacity.Suspect,
+			Link: applied.Links[i], basicRules: applied.BasicRules, helperErr: applied.HelperErr,
+			pacing: pacing[i], suspect: reviews[i].capacity.Suspect, pods: pods,
 		}))
 	}
-	errs = append(errs, r.sweeper.Sweep(monitors))
 	return 0, errors.Join(errs...)
 }
 
@@ -135,6 +121,11 @@ type review struct {
 func (r *reconciler) review(ctx context.Context, l *link, interfaces desired.Interfaces) review {
 	if err := l.trials.Review(ctx, l.object); err != nil {
 		return review{veto: err}
+	}
+	if slices.Contains(convert.Features(l.object.Spec), v1alpha1.FeatureCgroups) {
+		if err := r.cgroups.Check(); err != nil {
+			return review{veto: err}
+		}
 	}
 	// A spec that is on trial has had its capacity accepted already.
 	iface := interfaces.Of(&l.object.Spec, l.lastInterface)
@@ -157,7 +148,7 @@ func (r *reconciler) finish(ctx context.Context, l *link, o outcome) error {
 		r.metrics.Rebuilds.WithLabelValues(o.Name()).Inc()
 	}
 
-	o.report, o.MeterErr = l.measure(o.Link, r.hook, o.pacing.Lease)
+	measureErr := l.measure(&o)
 	o.rolledBack = l.trials.RolledBack()
 	_, o.lastGood = l.trials.LastGood()
 
@@ -169,13 +160,13 @@ func (r *reconciler) finish(ctx context.Context, l *link, o outcome) error {
 	if !o.OnTrial() {
 		writeErr = r.writeStatus(ctx, l, o)
 	}
-	return errors.Join(watchdogErr, linkErr, writeErr)
+	return errors.Join(watchdogErr, measureErr, linkErr, writeErr)
 }
 
 // writeStatus stores a link's status, if it has changed or a heartbeat is due.
 func (r *reconciler) writeStatus(ctx context.Context, l *link, o outcome) error {
 	now, before := r.clock.Now(), l.object.Status
-	status, sending := statusOf(l.object, o, metav1.NewTime(now)), r.history.Mean(o.Wanted.Device)
+	status, sending := statusOf(l.object, o, metav1.NewTime(now)), r.history.Mean(o.Wanted.Side())
 	changed := !equality.Semantic.DeepEqual(before, status) || sendsMuchMore(sending, before.Sending)
 	if !changed && !heartbeat.IsDue(l.object, now) {
 		return nil

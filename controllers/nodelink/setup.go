@@ -20,8 +20,11 @@ import (
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/daemon/metrics"
-	"github.com/tailbound/tailbound/internal/datapath/meter"
+	"github.com/tailbound/tailbound/internal/datapath/cgroup"
+	"github.com/tailbound/tailbound/internal/datapath/hook"
 	"github.com/tailbound/tailbound/internal/datapath/shaper"
+	"github.com/tailbound/tailbound/internal/node/desired"
+	"github.com/tailbound/tailbound/internal/node/program"
 	"github.com/tailbound/tailbound/internal/node/trial"
 )
 
@@ -29,26 +32,31 @@ import (
 // +kubebuilder:rbac:groups=tailbound.dev,resources=nodelinks/status,verbs=update
 // +kubebuilder:rbac:groups="",resources=pods;namespaces,verbs=get;list;watch
 
+// Settings are the agent's.
+type Settings struct {
+	Node string
+	Hook hook.Kind
+	// CgroupMount is where the node's cgroups are, or empty.
+	CgroupMount string
+}
+
 // Setup adds the controller to a manager that was made with CacheOptions. The node's links share
 // one nftables table, so every event reconciles them all.
-func Setup(ctx context.Context, mgr manager.Manager, node string, hook meter.Hook, reach trial.Probe, exported *metrics.Agent) error {
+func Setup(ctx context.Context, mgr manager.Manager, settings Settings, reach trial.Probe, exported *metrics.Agent) error {
 	go trial.FinishAbandoned(ctx, reach)
 
+	cgroups := &cgroup.Hierarchy{Mount: settings.CgroupMount}
 	r := &reconciler{
-		client: mgr.GetClient(), clock: clock.RealClock{}, reach: reach, metrics: exported, hook: hook, links: map[types.UID]*link{},
+		client: mgr.GetClient(), clock: clock.RealClock{}, reach: reach, metrics: exported,
+		programmer: program.NewProgrammer(settings.Hook, cgroups), cgroups: cgroups, links: map[types.UID]*link{},
 	}
-	if err := mgr.Add(manager.RunnableFunc(func(ctx context.Context) error {
-		<-ctx.Done()
-		return r.stopMeters()
-	})); err != nil {
-		return err
-	}
-	everything := reconcile.Request{NamespacedName: types.NamespacedName{Name: node}}
+	everything := reconcile.Request{NamespacedName: types.NamespacedName{Name: settings.Node}}
 	enqueue := handler.EnqueueRequestsFromMapFunc(func(context.Context, client.Object) []reconcile.Request {
 		return []reconcile.Request{everything}
 	})
 	ownEvents := source.Func(func(ctx context.Context, queue workqueue.TypedRateLimitingInterface[reconcile.Request]) error {
 		r.wake = func() { queue.Add(everything) }
+		cgroups.Changed = r.wake
 		r.wake() // links may have been deleted while the agent was down
 		go shaper.WatchDevices(ctx, r.wake)
 		return nil
@@ -73,7 +81,7 @@ func CacheOptions(node string) cache.Options {
 	}
 }
 
-// slimPod keeps only what classification reads.
+// slimPod keeps only what classification and the count of advertised resources read.
 func slimPod(object any) (any, error) {
 	p, ok := object.(*corev1.Pod)
 	if !ok {
@@ -84,7 +92,10 @@ func slimPod(object any) (any, error) {
 			Name: p.Name, Namespace: p.Namespace, ResourceVersion: p.ResourceVersion, Labels: p.Labels,
 			CreationTimestamp: p.CreationTimestamp, DeletionTimestamp: p.DeletionTimestamp,
 		},
-		Spec:   corev1.PodSpec{HostNetwork: p.Spec.HostNetwork},
+		Spec: corev1.PodSpec{
+			HostNetwork: p.Spec.HostNetwork,
+			Containers:  []corev1.Container{{Resources: corev1.ResourceRequirements{Requests: desired.ExtendedRequests(p)}}},
+		},
 		Status: corev1.PodStatus{Phase: p.Status.Phase, PodIPs: p.Status.PodIPs},
 	}, nil
 }

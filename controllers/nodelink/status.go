@@ -13,6 +13,7 @@ import (
 	"github.com/tailbound/tailbound/internal/datapath/shaper"
 	"github.com/tailbound/tailbound/internal/kube/condition"
 	"github.com/tailbound/tailbound/internal/node/capacity"
+	"github.com/tailbound/tailbound/internal/node/desired"
 	"github.com/tailbound/tailbound/internal/node/monitor"
 	"github.com/tailbound/tailbound/internal/node/program"
 	"github.com/tailbound/tailbound/internal/node/trial"
@@ -22,11 +23,13 @@ import (
 type outcome struct {
 	program.Link
 	basicRules bool
-	pacing     program.Pacing
+	// helperErr is why packets may lose their class in some tunnel, or on the way to some pod, or nil.
+	helperErr error
+	pacing    program.Pacing
 	// suspect is what speaks against the spec's capacity, or nil.
-	suspect *v1alpha1.SuspectCapacity
-	// report is nil until the first interval has ended.
-	report *monitor.Report
+	suspect  *v1alpha1.SuspectCapacity
+	measured monitor.State
+	pods     []desired.Pod
 	// rolledBack and lastGood are as status has them.
 	rolledBack *v1alpha1.RolledBack
 	lastGood   []byte
@@ -34,7 +37,7 @@ type outcome struct {
 
 // problem returns why the link does not run its present spec in full, or nil.
 func (o outcome) problem() error {
-	// It is the meter that sends packets to the paced queues, so pacing needs that too.
+	// It is the meter's program that sends packets to the paced queues, so pacing needs that too.
 	if err := cmp.Or(o.pacing.Err, o.MeterErr); o.Err == nil && err != nil && program.IsPaced(o.State) {
 		return fmt.Errorf("the classes are shared by their mean rates, and not paced: %w", err)
 	}
@@ -50,6 +53,13 @@ func statusOf(nodeLink *v1alpha1.NodeLink, o outcome, now metav1.Time) v1alpha1.
 	status.Interface = device.Name
 	status.MTU = cmp.Or(int32(device.MTU), old.MTU)
 	status.RolledBack = o.rolledBack
+	// The amount is left out while it fits, so that pod churn causes no writes.
+	status.Overfull = 0
+	if advertised := nodeLink.Spec.Advertised; advertised != nil {
+		if requested := desired.Requested(o.pods, advertised.Resource); requested > int64(advertised.Count) {
+			status.Overfull = requested
+		}
+	}
 	if o.lastGood != nil {
 		status.LastGoodSpec = o.lastGood
 	}
@@ -58,6 +68,7 @@ func statusOf(nodeLink *v1alpha1.NodeLink, o outcome, now metav1.Time) v1alpha1.
 		status.AppliedGeneration = nodeLink.Generation
 		status.AppliedLinkGeneration = nodeLink.Spec.LinkGeneration
 		status.AppliedClassRevision = nodeLink.Spec.ClassRevision
+		status.AppliedCapacity = nodeLink.Spec.Capacity
 		status.Suspect = nil
 	case errors.Is(problem, capacity.ErrSuspect):
 		status.Suspect = o.suspect
@@ -66,7 +77,7 @@ func statusOf(nodeLink *v1alpha1.NodeLink, o outcome, now metav1.Time) v1alpha1.
 	if o.Classified && !o.Running.Inherited {
 		status.Classes = programmedClasses(o, old.Classes)
 	}
-	conditions := append(readiness(o), measuring(o.MeterErr))
+	conditions := append(readiness(o), measuring(o.MeterErr, o.measured.TimerErr))
 	status.Conditions = condition.Stamp(conditions, old.Conditions, nodeLink.Generation, now)
 	return withMeasurements(status, o)
 }
@@ -98,19 +109,21 @@ func withMeasurements(status v1alpha1.NodeLinkStatus, o outcome) v1alpha1.NodeLi
 			status.Classes[i].Observed = nil
 			status.Classes[i].Tunnelled = ""
 		}
-	case o.report != nil:
-		status.Measurement = &o.report.Measurement
-		status.Unclassified = &o.report.Unclassified
+	case o.measured.Report != nil:
+		status.Measurement = &o.measured.Report.Measurement
+		status.Unclassified = &o.measured.Report.Unclassified
 		for i, class := range status.Classes {
-			status.Classes[i] = o.report.AddTo(class)
+			status.Classes[i] = o.measured.Report.AddTo(class)
 		}
 	}
 	return status
 }
 
-func measuring(meterErr error) metav1.Condition {
+func measuring(meterErr, timerErr error) metav1.Condition {
 	const kind = v1alpha1.ConditionMeasuring
 	switch {
+	case meterErr == nil && timerErr != nil:
+		return condition.True(kind, v1alpha1.ReasonMeasuring, "The meter is attached, but misses are found by replay: "+timerErr.Error())
 	case meterErr == nil:
 		return condition.True(kind, v1alpha1.ReasonMeasuring, "The meter is attached.")
 	case errors.Is(meterErr, datapath.ErrUnsupported):
@@ -133,9 +146,17 @@ func readiness(o outcome) []metav1.Condition {
 	if !o.Shapes() {
 		message = "The rules were read back from the kernel, and match. Nothing is shaped."
 	}
-	if o.basicRules {
-		message += " The kernel lacks nft_hash, nft_limit or nft_counter, so light flows wait behind heavy ones, " +
-			"and tunnels that hide a class go unnoticed."
+	if o.Meter == nil && o.Shapes() {
+		message += " No eBPF program runs, so packets that go around netfilter join no class."
+	}
+	switch {
+	case o.basicRules && o.Meter == nil:
+		message += " The kernel lacks nft_hash, nft_limit or nft_counter, so light flows wait behind heavy ones."
+	case o.basicRules:
+		message += " The kernel lacks nft_hash, nft_limit or nft_counter, so tunnels that hide a class go unnoticed."
+	}
+	if o.helperErr != nil {
+		message += " Packets may lose their class in a tunnel or a translation: " + o.helperErr.Error()
 	}
 	programmed := condition.True(v1alpha1.ConditionProgrammed, v1alpha1.ReasonProgrammed, message)
 	return append(condition.Ready(v1alpha1.ReasonProgrammed, message), programmed)

@@ -18,7 +18,6 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/log"
 	"sigs.k8s.io/controller-runtime/pkg/manager"
 
-	"github.com/tailbound/tailbound/internal/datapath/meter"
 	"github.com/tailbound/tailbound/internal/node/survey"
 )
 
@@ -28,14 +27,13 @@ import (
 // surveyEvery is how long a change to the node can go unreported.
 const surveyEvery = 30 * time.Second
 
-// Setup adds the reporter to a manager whose cache has the node's pods. The hook is the agent's
-// setting for its meters.
-func Setup(mgr manager.Manager, node string, hook meter.Hook) error {
+// Setup adds the reporter to a manager whose cache has the node's pods.
+func Setup(mgr manager.Manager, node string, surveyor survey.Surveyor) error {
 	api, err := newClient(mgr)
 	if err != nil {
 		return err
 	}
-	return mgr.Add(&reporter{cache: mgr.GetCache(), surveyor: survey.Surveyor{Hook: hook}, writer: writer{api: api, node: node}})
+	return mgr.Add(&reporter{cache: mgr.GetCache(), surveyor: surveyor, writer: writer{api: api, node: node}})
 }
 
 type reporter struct {
@@ -79,7 +77,7 @@ func (r *reporter) report(ctx context.Context) (knowsPods bool) {
 	}
 	if err != nil && ctx.Err() == nil && err.Error() != r.lastError {
 		r.lastError = err.Error()
-		log.FromContext(ctx).Info(`Cannot write the NodeReport, which only "tailbound check" needs; will keep trying`,
+		log.FromContext(ctx).Info(`Cannot write the NodeReport, which "tailbound check" and newer fields need; will keep trying`,
 			"reason", r.lastError)
 	}
 	return knowsPods

@@ -14,6 +14,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/operator/plancache"
 	"github.com/tailbound/tailbound/internal/operator/rollout"
 )
 
@@ -21,6 +22,8 @@ import (
 type fleet struct {
 	// nodes are those that should have the link, in order of name.
 	nodes []rollout.Node
+	// objects has their Nodes, by name.
+	objects map[string]*corev1.Node
 	// excluded counts the further nodes that the link selects, but that can run no agent.
 	excluded int32
 	// strays are the link's NodeLinks for any other node.
@@ -29,13 +32,16 @@ type fleet struct {
 	silenceIn time.Duration
 }
 
-// nodeLinks returns each node's NodeLink, or nil where it has none.
-func (f fleet) nodeLinks() []*v1alpha1.NodeLink {
-	nodeLinks := make([]*v1alpha1.NodeLink, len(f.nodes))
+// toPlan returns the nodes as they are to be planned. One whose own capacity cannot be has the link's.
+func (f fleet) toPlan(step rollout.Step) []plancache.Node {
+	nodes := make([]plancache.Node, len(f.nodes))
 	for i, node := range f.nodes {
-		nodeLinks[i] = node.NodeLink
+		nodes[i] = plancache.Node{NodeLink: node.NodeLink, Pending: step.Pending[i]}
+		if node.PlanErr == nil {
+			nodes[i].Capacity = node.Capacity
+		}
 	}
-	return nodeLinks
+	return nodes
 }
 
 func (r *reconciler) readFleet(ctx context.Context, link *v1alpha1.SharedLink, memory *memory) (fleet, error) {
@@ -52,6 +58,7 @@ func (r *reconciler) readFleet(ctx context.Context, link *v1alpha1.SharedLink, m
 
 // fleetOf pairs the nodes that a link selects with their NodeLinks.
 func fleetOf(link *v1alpha1.SharedLink, nodes []corev1.Node, nodeLinks []*v1alpha1.NodeLink) (f fleet) {
+	f.objects = make(map[string]*corev1.Node, len(nodes))
 	unclaimed := make(map[string]*v1alpha1.NodeLink, len(nodeLinks))
 	for _, nodeLink := range nodeLinks {
 		unclaimed[nodeLink.Name] = nodeLink
@@ -67,6 +74,7 @@ func fleetOf(link *v1alpha1.SharedLink, nodes []corev1.Node, nodeLinks []*v1alph
 			f.excluded++
 			continue
 		}
+		f.objects[node.Name] = node
 		member := rollout.Node{Name: node.Name, Ready: !isDown(node)}
 		if own := unclaimed[nodeLinkName(link.Name, node.Name)]; own != nil && own.Spec.NodeName == node.Name {
 			member.NodeLink = own

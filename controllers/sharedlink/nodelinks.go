@@ -116,6 +116,7 @@ func (r *reconciler) publish(
 	for i, node := range before {
 		after[i] = status.Node{
 			Name: node.Name, Ready: node.Ready, Silent: node.Silent, NodeLink: node.NodeLink,
+			Capacity: node.Capacity, Outdated: node.Outdated, PlanErr: node.PlanErr,
 			FellSilent: step.Stages[i] == rollout.FellSilent, Pending: step.Pending[i], Plan: plans[i].Outcome,
 		}
 		hasPlan := plans[i].Delivered && metav1.IsControlledBy(node.NodeLink, link)
@@ -146,7 +147,7 @@ func (r *reconciler) writeNodeLink(
 	ctx context.Context, link *v1alpha1.SharedLink, node rollout.Node, plan *linkplan.Outcome,
 ) (*v1alpha1.NodeLink, error) {
 	spec := plan.NodeLinkSpec(node.Name)
-	spec.CheckCapacity = rollout.ChecksCapacity(link, node.NodeLink)
+	spec.CheckCapacity = rollout.ChecksCapacity(link, node)
 	owners := []metav1.OwnerReference{{
 		APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.KindSharedLink, Name: link.Name, UID: link.UID, Controller: new(true),
 	}}

@@ -3,6 +3,7 @@ package sharedlink
 import (
 	"context"
 	"maps"
+	"sync"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
@@ -17,8 +18,10 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/manager"
 	"sigs.k8s.io/controller-runtime/pkg/predicate"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+	"sigs.k8s.io/controller-runtime/pkg/source"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/operator/advertise"
 	"github.com/tailbound/tailbound/internal/operator/plancache"
 	"github.com/tailbound/tailbound/internal/operator/store"
 )
@@ -33,9 +36,9 @@ const (
 )
 
 // Setup adds the controller to the manager.
-func Setup(mgr manager.Manager, objects *store.Store, plans *plancache.Cache) error {
-	r := &reconciler{store: objects, plans: plans, memory: memories{byLink: map[string]*memory{}}}
-	return builder.ControllerManagedBy(mgr).
+func Setup(mgr manager.Manager, objects *store.Store, plans *plancache.Cache, advertises bool) error {
+	r := &reconciler{store: objects, plans: plans, advertises: advertises, memory: memories{byLink: map[string]*memory{}}}
+	built, err := builder.ControllerManagedBy(mgr).
 		Named("sharedlink").
 		Watches(&v1alpha1.SharedLink{}, r.replan(itself), builder.WithPredicates(store.SpecChanged)).
 		Watches(&v1alpha1.TrafficClass{}, r.replan(r.linksCarrying), builder.WithPredicates(store.SpecChanged)).
@@ -43,14 +46,19 @@ func Setup(mgr manager.Manager, objects *store.Store, plans *plancache.Cache) er
 		Watches(&corev1.Node{}, r.batched(r.linksSelecting), builder.WithPredicates(nodeChanged)).
 		Watches(&v1alpha1.NodeLink{}, r.batched(itsLink)).
 		WithOptions(controller.Options{MaxConcurrentReconciles: workers}).
-		Complete(r)
+		Build(r)
+	r.watchReports = sync.OnceValue(func() error {
+		return built.Watch(source.Kind[client.Object](mgr.GetCache(), &v1alpha1.NodeReport{}, r.batched(r.allLinks), reportChanged))
+	})
+	return err
 }
 
-// nodeChanged passes only the updates that can change whether a node is selected or ready.
+// nodeChanged passes only the updates that can change whether a node is selected or ready, or what it advertises.
 var nodeChanged = predicate.Funcs{UpdateFunc: func(e event.UpdateEvent) bool {
 	before, _ := e.ObjectOld.(*corev1.Node)
 	after, _ := e.ObjectNew.(*corev1.Node)
-	return !maps.Equal(before.Labels, after.Labels) || isDown(before) != isDown(after)
+	return !maps.Equal(before.Labels, after.Labels) || isDown(before) != isDown(after) ||
+		!maps.Equal(advertise.On(before), advertise.On(after))
 }}
 
 // replan enqueues an object's links at once, and cancels any plan that its change has made stale.

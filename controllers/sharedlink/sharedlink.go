@@ -17,6 +17,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/operator/advertise"
 	"github.com/tailbound/tailbound/internal/operator/linkplan"
 	"github.com/tailbound/tailbound/internal/operator/plancache"
 	"github.com/tailbound/tailbound/internal/operator/status"
@@ -37,6 +38,10 @@ type reconciler struct {
 	store  *store.Store
 	plans  *plancache.Cache
 	memory memories
+	// advertises is true if another controller writes nodes' extended resources.
+	advertises bool
+	// watchReports starts to watch NodeReports, once. A cluster whose links do not need them is spared that.
+	watchReports func() error
 }
 
 // Reconcile makes one pass over a link.
@@ -94,7 +99,7 @@ type result struct {
 func (r *reconciler) planAndPublish(
 	ctx context.Context, link *v1alpha1.SharedLink, plans *plancache.Plans, fleet fleet, memory *memory,
 ) (result, error) {
-	declared, err := plans.Declared(linkplan.DefaultMTU)
+	declared, err := plans.Declared(linkplan.DefaultSize)
 	if err != nil {
 		return result{status: status.OfUnplannedLink(link, err, r.now())}, nil
 	}
@@ -102,10 +107,14 @@ func (r *reconciler) planAndPublish(
 		return result{status: status.OfLink(link, declared, r.now())}, nil
 	}
 
+	if fleet.nodes, err = r.fit(ctx, plans, declared, fleet); err != nil {
+		return result{status: link.Status}, err
+	}
+
 	start := r.store.Clock.Now()
 	step := memory.nextStep(ctx, link, declared.Edit(), fleet.nodes, start)
 	outOfTime := func() bool { return r.store.Clock.Since(start) > planningSlice }
-	nodePlans, err := plans.ForNodes(fleet.nodeLinks(), step.Pending, outOfTime)
+	nodePlans, err := plans.ForNodes(fleet.toPlan(step), outOfTime)
 	if err != nil {
 		return result{status: status.OfUnplannedLink(link, err, r.now())}, nil
 	}
@@ -116,6 +125,11 @@ func (r *reconciler) planAndPublish(
 	if slices.ContainsFunc(nodes, func(n status.Node) bool { return n.Plan == nil }) {
 		log.FromContext(ctx).V(1).Info("Keeping the last status until every node has been planned")
 		return result{status: link.Status, validFor: atOnce}, err
+	}
+	if r.advertises && declared.Advertised() != nil {
+		for i := range nodes {
+			nodes[i].Resources = advertise.On(fleet.objects[nodes[i].Name])
+		}
 	}
 	linkStatus, staleIn := status.OfLinkOnNodes(link, declared, nodes, r.now())
 	linkStatus.Nodes.Excluded = fleet.excluded

@@ -54,6 +54,10 @@ func runInGuest(binary string, args []string) error {
 	for _, path := range needed {
 		files.Copies[filepath.Join("checkout", path)] = filepath.Join(*checkout, path)
 	}
+	var environment string
+	if traces := os.Getenv("TAILBOUND_TRACES"); traces != "" {
+		files.Copies["traces"], environment = traces, "TAILBOUND_TRACES=/lab/traces"
+	}
 	disk, err := files.Disk(os.TempDir())
 	if err != nil {
 		return err
@@ -68,8 +72,12 @@ func runInGuest(binary string, args []string) error {
 	}
 	// Linux 5.10 charges eBPF to the limit on locked memory. CI is not passed on, since the tests of
 	// what an older kernel lacks must be able to skip.
-	script := fmt.Sprintf("cd %s; uname -sr; ulimit -l unlimited; /lab/test %s", quote("/lab/checkout/"+pkg), quote(args...))
-	return errors.Join(machine.Stream(script, os.Stdout, timeout), machine.Stop())
+	script := fmt.Sprintf("cd %s; uname -sr; ulimit -l unlimited; %s /lab/test %s",
+		quote("/lab/checkout/"+pkg), environment, quote(args...))
+	if err := machine.Stream(script, os.Stdout, timeout); err != nil {
+		return errors.Join(fmt.Errorf("%w\nThe console has:\n%s", err, machine.Console()), machine.Stop())
+	}
+	return machine.Stop()
 }
 
 // quote joins words so that a shell reads them as they are.

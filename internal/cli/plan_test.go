@@ -124,7 +124,7 @@ func TestBadManifestsNameTheFileTheObjectTheFieldAndTheFix(t *testing.T) {
 		class("a", `markDSCP: "46"`):                                             "spec.markDSCP: must be a whole number, with no quotes or unit",
 		class("a", "traffic: {onOff: {}}"):                                       "spec.traffic: must be a list, with a dash before each item",
 		class("a", "match: [{namespaceSelector: {matchLabels: {a.b/c: true}}}]"): "matchLabels.a.b/c: must be a string, with its unit or in quotes",
-		link("capacity: 1G, classes: [api]"):                                     "spec.classes[0]: must be an object, written as field: value with the fields burstGroup, count,",
+		link("capacity: 1G, classes: [api]"):                                     "spec.classes[0]: must be an object, written as field: value with the fields advertiseAs, burstGroup, count,",
 		link("capacity: 2T, mode: Enforce, nodeSelector: {}"):                    "spec.capacity: needs a queue of 5e+09 bytes",
 		class("Api", ""):                                                         "TrafficClass/Api: metadata.name: Invalid value",
 		class("a", "objective: {delay: 1ms}"):                                    "spec.objective.probability: Required value: probability is the share of bytes",

@@ -166,7 +166,9 @@ func knownKinds() meta.RESTMapper {
 	for _, kind := range []string{"Namespace", "Node"} {
 		mapper.Add(corev1.SchemeGroupVersion.WithKind(kind), meta.RESTScopeRoot)
 	}
-	for _, kind := range []string{v1alpha1.KindTrafficClass, v1alpha1.KindSharedLink, v1alpha1.KindTrafficPath, v1alpha1.KindNodeLink} {
+	for _, kind := range []string{
+		v1alpha1.KindTrafficClass, v1alpha1.KindSharedLink, v1alpha1.KindTrafficPath, v1alpha1.KindNodeLink, v1alpha1.KindNodeReport,
+	} {
 		mapper.Add(v1alpha1.GroupVersion.WithKind(kind), meta.RESTScopeRoot)
 	}
 	return mapper

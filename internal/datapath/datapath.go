@@ -1,17 +1,17 @@
 // Package datapath defines the numbers that the parts of the kernel datapath share. Each part is a
-// package below this one. A packet meets the first three in this order:
+// package below this one:
 //
-//   - classifier: nftables rules choose the packet's class, and write it into the packet's priority
-//     (skb->priority).
-//   - meter: an eBPF program counts the bytes of each class, before any queueing.
-//   - shaper: an HTB qdisc (Linux's hierarchical token bucket scheduler) queues the packet in the
-//     class that its priority names.
-//   - pacer: on a Linear or Predictive link, a goroutine resets the HTB rates once a period.
+//   - classifier describes the classes. Its nftables rules tag the packets that pass netfilter,
+//     before their source is translated. On a node without eBPF they also choose each one's queue.
+//   - bpf has the eBPF programs, whose source is in the directory c. They classify the packets that
+//     went around netfilter, count all of them, and choose their queues. hook attaches them.
+//   - shaper keeps an HTB qdisc (Linux's hierarchical token bucket scheduler), which has the queues.
+//   - meter reads what the programs have counted, and times packets as they leave the qdisc.
+//   - pacer resets the HTB rates of a Linear or Predictive link once a period.
 //
-// The priority is the only channel between the first three. It holds a class's ID in one of two
-// encodings: a tag (ID.Tag) until the packet reaches a shaped interface, and then a handle
-// (ID.Handle), which is what HTB reads. Start with ID, then read the classifier and the shaper.
-// docs/design/datapath.md describes the whole.
+// The parts talk through a packet's priority (skb->priority). It holds a class's ID as a tag
+// (ID.Tag) or, for HTB to read by itself, as a handle (ID.Handle). Start with ID, then read the
+// classifier and the shaper. docs/design/datapath.md describes the whole.
 package datapath
 
 import (
@@ -55,6 +55,9 @@ const (
 	// Oversize takes the frames that the other queues would drop, when the MTU has been
 	// raised and no agent has resized them yet.
 	Oversize ID = 9
+	// Bypassed is no HTB class. It stands for pods' packets whose sender cannot be told, which the
+	// meter counts apart and Pods takes.
+	Bypassed ID = 10
 
 	firstClass ID = 0x10
 	lastClass  ID = 0xfffe
@@ -63,25 +66,30 @@ const (
 // Handle returns the ID as a tc handle or a packet priority.
 func (id ID) Handle() uint32 { return Major<<16 | uint32(id) }
 
-// A tag is the priority of a classified packet that has not reached a shaped interface:
+// A tag is the priority of a classified packet that has not reached its queue:
 //
-//	bits 31-21  TagPrefix
-//	bit  20     TagForMeter
+//	bits 31-28  TagPrefix
+//	bits 27-20  a hash of its sender, or zero
 //	bits 19-4   the class's ID
 //	bits 3-0    the packet's own priority
 //
 // The packet's own priority can therefore be restored. Linux's default qdiscs read only the lowest
-// four bits, so they treat a tagged packet as they would have without the tag.
+// four bits, so they treat a tagged packet as they would have without the tag. c/priority.h has the
+// same layout.
 const (
 	// OwnPriorityBits masks the priority that the packet had before it was tagged, from 0 to 15.
 	OwnPriorityBits uint32 = 0xf
-	// TagPrefixBits masks the bits that equal TagPrefix in every tag.
-	TagPrefixBits uint32 = 0xffe00000
-	TagPrefix     uint32 = 0x7a600000
+	// SenderBits masks what tells one sender's light flows from another's, once both are masqueraded.
+	SenderBits uint32 = 0x0ff00000
+	// PrefixBits masks the bits that equal TagPrefix in every tag.
+	PrefixBits uint32 = 0xf0000000
+	TagPrefix  uint32 = 0xb0000000
+	// StampPrefix starts the priority of a packet that an eBPF program has queued. The time follows it.
+	StampPrefix uint32 = 0xc0000000
 	// TagBits masks the prefix and the ID, which are the bits that ID.Tag determines.
-	TagBits = ^(OwnPriorityBits | TagForMeter)
-	// TagForMeter is set in a tag if a running meter will remove it, so that netfilter need not.
-	TagForMeter uint32 = 1 << 20
+	TagBits = ^(OwnPriorityBits | SenderBits)
+	// ClassBits masks the bits of a tag that are not all zero for a traffic class, and are for any other ID.
+	ClassBits = uint32(^(firstClass - 1)) << 4
 )
 
 // Tag returns the ID as a tag, for a packet whose own priority is zero.
@@ -113,4 +121,19 @@ func ClassIDs(names []string) map[string]ID {
 		taken[id] = true
 	}
 	return ids
+}
+
+// A Direction is the way in which packets pass an interface.
+type Direction uint8
+
+// The directions. The zero value is Egress.
+const (
+	Egress Direction = iota
+	Ingress
+)
+
+// A Side is one direction of the interface with the index Device.
+type Side struct {
+	Device    int
+	Direction Direction
 }

@@ -53,7 +53,7 @@ func StartDaemon(in *Host, cmd *exec.Cmd, capabilities ...uintptr) (*Daemon, err
 }
 
 // AgentCapabilities are those of the shipped DaemonSet.
-var AgentCapabilities = []uintptr{unix.CAP_NET_ADMIN, unix.CAP_BPF}
+var AgentCapabilities = []uintptr{unix.CAP_NET_ADMIN, unix.CAP_BPF, unix.CAP_NET_RAW}
 
 // Signal sends a signal to the daemon, and does not wait for its effect.
 func (d *Daemon) Signal(signal syscall.Signal) error { return d.cmd.Process.Signal(signal) }

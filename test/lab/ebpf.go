@@ -3,9 +3,7 @@ package lab
 import (
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/cilium/ebpf"
@@ -15,24 +13,18 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// This file imitates the eBPF programs of network plugins, so that tests can check how the agent
-// behaves beside them. They attach by tcx if the kernel has it and otherwise by clsact, as the
-// meter does.
+// This file attaches programs as network plugins do, so that tests can check how the agent behaves
+// beside them. They attach by tcx if the kernel has it and otherwise by clsact, as the agent's do.
 
 // These are byte offsets in struct __sk_buff, which is a program's view of a packet.
 const (
 	lengthField   = 0
 	typeField     = 4
-	protocolField = 16
 	priorityField = 32
 )
 
-// These verdicts mean the same on both hooks. Both let the packet go on, but endChain skips the
-// programs that follow.
-const (
-	handOn   = -1
-	endChain = 0
-)
+// endChain is the verdict that lets a packet go on, but skips the programs that follow on either hook.
+const endChain = 0
 
 // A hook is where a program is attached, ahead of those that are there.
 type hook func(l netlink.Link, program *ebpf.Program, where ebpf.AttachType) (io.Closer, error)
@@ -137,30 +129,6 @@ func (g *Gate) Packets() (count uint64, err error) {
 	return count, err
 }
 
-// RouteByEBPF sends a pod's IPv4 packets straight to the uplink, around netfilter, as
-// eBPF host routing does.
-func (n *Network) RouteByEBPF(pod *Host) (io.Closer, error) {
-	var uplink int
-	if err := errors.Join(RealRoot(), n.Node.Change(Uplink, func(l netlink.Link) error {
-		uplink = l.Attrs().Index
-		return nil
-	})); err != nil {
-		return nil, err
-	}
-	return n.Node.attach(newestHook(), fmt.Sprint("veth", slices.Index(n.pods, pod)), ebpf.AttachTCXIngress, asm.Instructions{
-		asm.Mov.Imm(asm.R0, handOn),
-		asm.LoadMem(asm.R2, asm.R1, protocolField, asm.Word),
-		asm.JNE.Imm(asm.R2, int32(networkOrder(unix.ETH_P_IP)), "done"),
-		// bpf_redirect_neigh(uplink, NULL, 0, 0) returns the verdict that redirects the packet.
-		asm.Mov.Imm(asm.R1, int32(uplink)),
-		asm.Mov.Imm(asm.R2, 0),
-		asm.Mov.Imm(asm.R3, 0),
-		asm.Mov.Imm(asm.R4, 0),
-		asm.FnRedirectNeigh.Call(),
-		asm.Return().WithSymbol("done"),
-	})
-}
-
 // attach loads a program, and puts it at the head of one of an interface's chains.
 func (h *Host) attach(by hook, name string, where ebpf.AttachType, instructions asm.Instructions) (attached io.Closer, err error) {
 	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Type: ebpf.SchedCLS, License: "Apache-2.0", Instructions: instructions})
@@ -168,6 +136,10 @@ func (h *Host) attach(by hook, name string, where ebpf.AttachType, instructions 
 		return nil, err
 	}
 	defer program.Close()
+	return h.attachLoaded(by, name, where, program)
+}
+
+func (h *Host) attachLoaded(by hook, name string, where ebpf.AttachType, program *ebpf.Program) (attached io.Closer, err error) {
 	err = h.Change(name, func(l netlink.Link) (err error) {
 		attached, err = by(l, program, where)
 		return err

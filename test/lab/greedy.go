@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -24,7 +25,7 @@ const (
 	maxCalls    = 1 << 26
 )
 
-// Flow is one greedy TCP connection to the peer.
+// Flow is one greedy TCP connection.
 type Flow struct {
 	sender, receiver net.Conn
 	received         atomic.Int64
@@ -42,9 +43,31 @@ func (n *Network) StartFlow(from *Host, to netip.Addr) (*Flow, error) {
 
 // StartFlowWith is StartFlow with the named congestion control.
 func (n *Network) StartFlowWith(congestion string, from *Host, to netip.Addr) (*Flow, error) {
+	f, err := connect(congestion, from, n.Peer, to)
+	if err != nil {
+		return nil, err
+	}
+	return f, f.start()
+}
+
+// StartDownload connects from a host to an address of a server, which sends as fast as cubic lets it.
+func StartDownload(into, server *Host, at netip.Addr) (*Flow, error) {
+	f, err := connect("cubic", into, server, at)
+	if err != nil {
+		return nil, err
+	}
+	f.sender, f.receiver = f.receiver, f.sender
+	return f, f.start()
+}
+
+// connect returns a flow whose sender is the client.
+func connect(congestion string, from, server *Host, to netip.Addr) (*Flow, error) {
+	choose := control(func(fd int) error {
+		return unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, congestion)
+	})
 	var listener net.Listener
-	if err := n.Peer.Do(func() (err error) {
-		listener, err = net.Listen("tcp", netip.AddrPortFrom(to, 0).String())
+	if err := server.Do(func() (err error) {
+		listener, err = (&net.ListenConfig{Control: choose}).Listen(context.Background(), "tcp", netip.AddrPortFrom(to, 0).String())
 		return err
 	}); err != nil {
 		return nil, err
@@ -53,9 +76,7 @@ func (n *Network) StartFlowWith(congestion string, from *Host, to netip.Addr) (*
 
 	f := &Flow{}
 	err := from.Do(func() (err error) {
-		dialer := net.Dialer{Timeout: 10 * time.Second, Control: control(func(fd int) error {
-			return unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, congestion)
-		})}
+		dialer := net.Dialer{Timeout: 10 * time.Second, Control: choose}
 		f.sender, err = dialer.Dial("tcp", listener.Addr().String())
 		return err
 	})
@@ -65,9 +86,12 @@ func (n *Network) StartFlowWith(congestion string, from *Host, to netip.Addr) (*
 	if err != nil {
 		return nil, fmt.Errorf("start a TCP flow: %w", err)
 	}
+	return f, nil
+}
 
+func (f *Flow) start() error {
 	if err := f.Prolong(longestFlow); err != nil {
-		return nil, err
+		return err
 	}
 	f.pump(&f.errs[0], f.sender.Write)
 	f.pump(&f.errs[1], func(buffer []byte) (int, error) {
@@ -75,7 +99,7 @@ func (n *Network) StartFlowWith(congestion string, from *Host, to netip.Addr) (*
 		f.received.Add(int64(got))
 		return got, err
 	})
-	return f, nil
+	return nil
 }
 
 // Prolong replaces the flow's time limit with the given length, counted from now.

@@ -56,6 +56,23 @@ func (h *Host) Do(f func() error) error {
 	})
 }
 
+// DoAsAgent is Do with only AgentCapabilities. The kernel checks an eBPF program far more strictly
+// if its loader lacks PERFMON.
+func (h *Host) DoAsAgent(f func() error) error {
+	return h.Do(func() error {
+		var sets [2]unix.CapUserData
+		for _, capability := range AgentCapabilities {
+			set := &sets[capability/32]
+			set.Permitted |= 1 << (capability % 32)
+			set.Effective = set.Permitted
+		}
+		if err := unix.Capset(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0]); err != nil {
+			return fmt.Errorf("drop capabilities: %w", err)
+		}
+		return f()
+	})
+}
+
 // onOwnThread calls f on a locked thread, and waits for it. It never unlocks the thread, so the
 // runtime discards it afterwards, and no other goroutine ends up in the namespace that f entered.
 func onOwnThread(f func() error) error {
@@ -122,8 +139,8 @@ func (h *Host) configure(name string, addrs ...netip.Addr) error {
 	})
 }
 
-func (h *Host) routeByDefault(name string, gateways ...netip.Addr) error {
-	return h.Change(name, func(link netlink.Link) (err error) {
+func (h *Host) routeByDefault(gateways ...netip.Addr) error {
+	return h.Change(Uplink, func(link netlink.Link) (err error) {
 		for _, gateway := range gateways {
 			err = errors.Join(err, netlink.RouteAdd(&netlink.Route{LinkIndex: link.Attrs().Index, Gw: gateway.AsSlice()}))
 		}

@@ -27,7 +27,7 @@ const (
 	Uplink       = "eth0"
 	SecondUplink = "eth1"
 	Bridge       = "cni0"
-	tunnel       = "vxlan0"
+	Tunnel       = "vxlan0"
 )
 
 var (
@@ -47,7 +47,7 @@ var (
 // end of its uplink.
 type Network struct {
 	Node, Peer *Host
-	// pods are on the bridge: pods[i] is behind the node's port "veth<i>". bare has those of AddBarePod.
+	// pods are on the bridge: pods[i] is behind the node's port "veth<i>". bare has the others.
 	pods, bare []*Host
 }
 
@@ -88,7 +88,7 @@ func (n *Network) AddUplink() error {
 		n.Node.connect(Uplink, n.Peer, Uplink),
 		n.Node.configure(Uplink, n.Node.V4, n.Node.V6),
 		n.Peer.configure(Uplink, n.Peer.V4, n.Peer.V6),
-		n.Node.routeByDefault(Uplink, n.Peer.V4, n.Peer.V6),
+		n.Node.routeByDefault(n.Peer.V4, n.Peer.V6),
 	)
 }
 
@@ -105,10 +105,10 @@ func (n *Network) AddSecondUplink() error {
 func (h *Host) addTunnel(to *Host, addrs ...netip.Addr) error {
 	return errors.Join(h.Do(func() error {
 		vxlan := &netlink.Vxlan{LinkAttrs: netlink.NewLinkAttrs(), VxlanId: 1, Group: to.V4.AsSlice(), Port: 4789}
-		vxlan.Name = tunnel
+		vxlan.Name = Tunnel
 		vxlan.MTU = 1450 // leaves room for the outer headers
 		return netlink.LinkAdd(vxlan)
-	}), h.configure(tunnel, addrs...))
+	}), h.configure(Tunnel, addrs...))
 }
 
 func cniTable() *nftables.Table {
@@ -137,6 +137,31 @@ func masquerade() error {
 	return conn.Flush()
 }
 
+// HideSenders has a firewall clear the priority of the IPv4 packets that the node has masqueraded.
+// Nothing then says which pod sent them.
+func (n *Network) HideSenders() (undo func() error, err error) {
+	table := &nftables.Table{Name: "hiding", Family: nftables.TableFamilyIPv4}
+	change := func(edit func(*nftables.Conn)) error {
+		return n.Node.Do(func() error {
+			conn := new(nftables.Conn)
+			edit(conn)
+			return conn.Flush()
+		})
+	}
+	return func() error { return change(func(conn *nftables.Conn) { conn.DelTable(table) }) }, change(func(conn *nftables.Conn) {
+		conn.AddRule(&nftables.Rule{
+			Table: conn.AddTable(table),
+			Chain: conn.AddChain(&nftables.Chain{
+				Table: table, Name: "last", Hooknum: nftables.ChainHookPostrouting, Priority: nftables.ChainPrioritySELinuxLast,
+			}),
+			Exprs: []expr.Any{
+				&expr.Immediate{Register: 1, Data: make([]byte, 4)},
+				&expr.Meta{Key: expr.MetaKeyPRIORITY, Register: 1, SourceRegister: true},
+			},
+		})
+	})
+}
+
 // FlushRuleset deletes all of the node's nftables tables.
 func (n *Network) FlushRuleset() error {
 	return n.Node.Do(func() error {
@@ -148,7 +173,7 @@ func (n *Network) FlushRuleset() error {
 
 // RoutePods ends the masquerading, and has the peer route to the pods instead.
 func (n *Network) RoutePods() error {
-	return errors.Join(n.Peer.routeByDefault(Uplink, n.Node.V4, n.Node.V6), n.Node.Do(func() error {
+	return errors.Join(n.Peer.routeByDefault(n.Node.V4, n.Node.V6), n.Node.Do(func() error {
 		conn := new(nftables.Conn)
 		conn.DelTable(conn.AddTable(cniTable())) // deleting a missing table would fail, so add it first
 		return conn.Flush()
@@ -174,7 +199,7 @@ func (n *Network) AddPod() (*Host, error) {
 			return errors.Join(netlink.LinkSetMaster(link, bridge), netlink.LinkSetUp(link))
 		}),
 		pod.configure(Uplink, pod.V4, pod.V6),
-		pod.routeByDefault(Uplink, gateway4, gateway6),
+		pod.routeByDefault(gateway4, gateway6),
 	)
 }
 

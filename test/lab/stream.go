@@ -20,10 +20,17 @@ import (
 // This file sends UDP packets on a schedule and measures the one-way delay of each. A packet
 // carries its index in the schedule, by which the receiver matches it to its time of sending.
 
-// Stream describes a stream of UDP packets from a host to one of the peer's addresses.
+// Stream describes a stream of UDP packets from one host to an address of another.
 type Stream struct {
 	From *Host
 	To   netip.Addr
+	// Into has that address. It is the peer if nil.
+	Into *Host
+	// Via, if set, is where the packets are sent, for a translation to bring them to To and Port.
+	Via netip.AddrPort
+	// Invited has the receiver write first, and the packets go to wherever that came from. So they
+	// pass a masquerade from outside.
+	Invited bool
 	// Port and SourcePort are chosen freely if zero.
 	Port, SourcePort uint16
 	// TOS is the byte that holds the code point and ECN.
@@ -74,14 +81,14 @@ func (n *Network) Play(s Stream, schedule []Send) (Packets, error) {
 	return packets, err
 }
 
-// listen opens the peer's receiving sockets. It opens many if the port is free to choose, because
+// listen opens the receiving sockets. It opens many if the port is free to choose, because
 // without root each has a small buffer, and a packet dropped there would count against the link.
 func (n *Network) listen(s Stream) (sinks []*net.UDPConn, err error) {
 	count := 16
 	if s.Port != 0 {
 		count = 1
 	}
-	err = n.Peer.Do(func() error {
+	err = cmp.Or(s.Into, n.Peer).Do(func() error {
 		for range count {
 			sink, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(s.To, s.Port)))
 			if err != nil {
@@ -166,6 +173,14 @@ func (s Stream) send(sinks []*net.UDPConn, schedule []Send, packets Packets) err
 	destinations := make([]unix.Sockaddr, len(sinks))
 	for i, sink := range sinks {
 		destinations[i] = sockaddr(netip.MustParseAddrPort(sink.LocalAddr().String()))
+		if s.Via.IsValid() {
+			destinations[i] = sockaddr(s.Via)
+		}
+		if s.Invited {
+			if destinations[i], err = s.awaitInvitation(fd, sink); err != nil {
+				return fmt.Errorf("invite a stream: %w", err)
+			}
+		}
 	}
 
 	payload := make([]byte, 1<<16)
@@ -190,6 +205,31 @@ func (s Stream) send(sinks []*net.UDPConn, schedule []Send, packets Packets) err
 		}
 	}
 	return nil
+}
+
+// awaitInvitation has a sink write to the sender's socket, and returns the source that arrived there.
+func (s Stream) awaitInvitation(fd int, sink *net.UDPConn) (unix.Sockaddr, error) {
+	own, err := unix.Getsockname(fd)
+	if err != nil {
+		return nil, err
+	}
+	var sender netip.AddrPort
+	switch own := own.(type) {
+	case *unix.SockaddrInet4:
+		sender = netip.AddrPortFrom(s.From.V4, uint16(own.Port))
+	case *unix.SockaddrInet6:
+		sender = netip.AddrPortFrom(s.From.V6, uint16(own.Port))
+	}
+	_, writeErr := sink.WriteToUDPAddrPort([]byte{0}, sender)
+	if err := errors.Join(writeErr, unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, &unix.Timeval{Sec: 10})); err != nil {
+		return nil, err
+	}
+	for {
+		_, source, err := unix.Recvfrom(fd, make([]byte, 1), 0)
+		if !errors.Is(err, unix.EINTR) {
+			return source, err
+		}
+	}
 }
 
 // open returns the stream's socket, and the size of its packets' headers.

@@ -90,7 +90,7 @@ func (t *trial) addLink(plan *linkplan.Plan, placement planner.Placement, except
 			// sharesQueueWithFlood.
 			link.Queues[stop.Queue].Floods = stop.Queue != own
 		default:
-			sources[i] = t.addSource(plan, i, class.Traffic, int(max(entry.Count, 1)), stop)
+			sources[i] = t.addSource(plan, i, class.Traffic, plan.Count(i), stop)
 			if class.Group != "" {
 				t.Sources[sources[i]].Group = plan.Link().Name + "/" + class.Group
 			}

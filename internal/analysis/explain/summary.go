@@ -37,6 +37,9 @@ func (s subject) summary(r *Report) []string {
 	}
 
 	sentences := []string{fmt.Sprintf("%s sends %s on average through %s.", r.Class, r.MeanRate.Text(), link)}
+	if advertised := s.plan.Classes[s.placement.Class].Figures.Advertised; advertised != nil {
+		sentences = append(sentences, linkplan.DescribeCount(advertised))
+	}
 	switch {
 	case s.class.Objective == nil && r.Met:
 		sentences = append(sentences, "It has no objective, and is served fast enough to keep up.")

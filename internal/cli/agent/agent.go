@@ -19,7 +19,8 @@ func NewCommand() *cobra.Command {
 		Use:   "agent --node-name NAME",
 		Short: "Program this node's kernel from its NodeLinks, and measure its traffic",
 		Long: `The agent runs in a node's network namespace, with the capability NET_ADMIN
-to shape, and BPF as well to measure and to pace.
+to shape. It needs BPF as well to measure, to pace and to classify packets that
+go around netfilter, and NET_RAW to time packets.
 
 Stopping it leaves the shaping in place; "tailbound cleanup" removes that.`,
 		Example: "  tailbound agent --node-name worker-1 --kubeconfig /etc/tailbound/kubeconfig",
@@ -27,7 +28,9 @@ Stopping it leaves the shaping in place; "tailbound cleanup" removes that.`,
 	}
 	d := daemon.New(cmd.Flags())
 	node := cmd.Flags().String("node-name", "", "the name of this machine's Node object")
-	hook := cmd.Flags().String("meter-hook", "auto", "where the meter attaches: tcx, clsact, or auto for tcx if the kernel has it")
+	hook := cmd.Flags().String("meter-hook", "auto", "where the eBPF programs attach: tcx, clsact, or auto for tcx if the kernel has it")
+	cgroups := cmd.Flags().String("cgroup-root", "",
+		"where the node's cgroups are mounted, such as /sys/fs/cgroup, for classes that name some")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if *node == "" {
 			return errors.New("--node-name is missing: give the name of this machine's Node object")
@@ -35,7 +38,7 @@ Stopping it leaves the shaping in place; "tailbound cleanup" removes that.`,
 		if !slices.Contains([]string{"auto", "tcx", "clsact"}, *hook) {
 			return fmt.Errorf("--meter-hook is %q: give auto, tcx or clsact", *hook)
 		}
-		setup, err := prepare(d, *node, *hook)
+		setup, err := prepare(d, *node, *hook, *cgroups)
 		if err != nil {
 			return command.Failure(err)
 		}

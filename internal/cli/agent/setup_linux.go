@@ -12,11 +12,12 @@ import (
 	"github.com/tailbound/tailbound/internal/daemon"
 	"github.com/tailbound/tailbound/internal/daemon/apiserver"
 	"github.com/tailbound/tailbound/internal/daemon/metrics"
-	"github.com/tailbound/tailbound/internal/datapath/meter"
+	"github.com/tailbound/tailbound/internal/datapath/hook"
+	"github.com/tailbound/tailbound/internal/node/survey"
 )
 
 // prepare limits the daemon's cache to one node, and returns the Setup for that node.
-func prepare(d *daemon.Daemon, node, hook string) (daemon.Setup, error) {
+func prepare(d *daemon.Daemon, node, kind, cgroups string) (daemon.Setup, error) {
 	exported := metrics.NewAgent()
 	for _, collector := range exported.Collectors() {
 		if err := runtimemetrics.Registry.Register(collector); err != nil {
@@ -25,9 +26,10 @@ func prepare(d *daemon.Daemon, node, hook string) (daemon.Setup, error) {
 	}
 	d.Options.Cache = nodelink.CacheOptions(node)
 	return func(ctx context.Context, mgr manager.Manager, prober *apiserver.Prober) error {
-		if err := nodereport.Setup(mgr, node, meter.Hook(hook)); err != nil {
+		if err := nodereport.Setup(mgr, node, survey.Surveyor{Hook: hook.Kind(kind), CgroupMount: cgroups}); err != nil {
 			return err
 		}
-		return nodelink.Setup(ctx, mgr, node, meter.Hook(hook), prober.Reach, exported)
+		settings := nodelink.Settings{Node: node, Hook: hook.Kind(kind), CgroupMount: cgroups}
+		return nodelink.Setup(ctx, mgr, settings, prober.Reach, exported)
 	}, nil
 }

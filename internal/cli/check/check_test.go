@@ -43,7 +43,7 @@ func (f *fleet) addHealthy(name string) {
 			PodNetwork: v1alpha1.PodNetwork{Route: v1alpha1.PodRouteDirect},
 		},
 	}
-	for name := range strings.FieldsSeq("CAP_BPF CAP_NET_ADMIN meter sch_htb sch_tbf sch_ingress cls_u32 cls_bpf nf_tables nft_hash nft_limit nft_counter") {
+	for name := range strings.FieldsSeq("CAP_BPF CAP_NET_ADMIN CAP_NET_RAW meter classifier ingress sch_htb sch_tbf sch_ingress cls_u32 cls_bpf nf_tables nft_hash nft_limit nft_counter") {
 		r.Status.Features = append(r.Status.Features, v1alpha1.Feature{Name: name, Usable: metav1.ConditionTrue})
 	}
 	f.nodes = append(f.nodes, node{name: name, uid: types.UID(name), bootID: "boot", labels: map[string]string{"pool": "a"}})
@@ -59,6 +59,14 @@ func (f *fleet) set(usable metav1.ConditionStatus, names ...string) {
 }
 
 func (f *fleet) lacks(names ...string) { f.set(metav1.ConditionFalse, names...) }
+
+// old makes the agent one that classifies only in netfilter.
+func (f *fleet) old() *fleet {
+	f.facts.Features = slices.DeleteFunc(f.facts.Features, func(feature v1alpha1.Feature) bool {
+		return slices.Contains([]string{v1alpha1.FeatureClassifier, v1alpha1.FeatureNetRaw, v1alpha1.FeatureIngress}, feature.Name)
+	})
+	return f
+}
 
 func (f *fleet) link(pool v1alpha1.LabelValue, iface v1alpha1.InterfaceName, capacity v1alpha1.Rate) *v1alpha1.SharedLinkSpec {
 	f.links = append(f.links, v1alpha1.SharedLink{ObjectMeta: metav1.ObjectMeta{Name: "uplink"}, Spec: v1alpha1.SharedLinkSpec{
@@ -79,7 +87,7 @@ func (f *fleet) measured(age time.Duration, pods, bypassed v1alpha1.Rate) *v1alp
 func TestEachNodeIsJudgedByItsFacts(t *testing.T) {
 	classSeen := func(match v1alpha1.Match) func(*fleet) {
 		return func(f *fleet) {
-			f.facts.PodNetwork.Programs = true
+			f.old().facts.PodNetwork.Programs = true
 			nodeLink := f.measured(0, "0", "")
 			nodeLink.Spec.Classes = []v1alpha1.ClassRules{{Name: "api", Match: []v1alpha1.Match{match}}}
 			nodeLink.Status.Classes = []v1alpha1.NodeClassStatus{{Name: "api", Observed: &v1alpha1.Observed{}}}
@@ -108,7 +116,8 @@ func TestEachNodeIsJudgedByItsFacts(t *testing.T) {
 		"no HTB":       {func(f *fleet) { f.lacks("sch_htb") }, "Modules Blocked ModuleMissing"},
 		"no TBF":       {func(f *fleet) { f.lacks("sch_tbf") }, "Modules Blocked ModuleMissing"},
 		"no nftables":  {func(f *fleet) { f.lacks("nf_tables") }, "Modules Blocked ModuleMissing"},
-		"no u32":       {func(f *fleet) { f.lacks("cls_u32") }, "Modules Limited NoFIFOMeasuring"},
+		"no u32":       {func(f *fleet) { f.lacks("cls_u32") }, ""},
+		"once needed":  {func(f *fleet) { f.old().lacks("cls_u32") }, "Modules Limited NoFIFOMeasuring"},
 		"no hash":      {func(f *fleet) { f.lacks("nft_hash") }, "Modules Limited NoLightFlows"},
 		"no NET_ADMIN": {func(f *fleet) { f.lacks("CAP_NET_ADMIN", "nf_tables") }, "Modules Blocked NoNetAdmin"},
 		"HTB untried":  {func(f *fleet) { f.set(metav1.ConditionUnknown, "sch_htb") }, "Modules Unknown ModuleNotTried"},
@@ -118,13 +127,20 @@ func TestEachNodeIsJudgedByItsFacts(t *testing.T) {
 		"no BPF capability":       {func(f *fleet) { f.lacks("CAP_BPF", "meter") }, "BPF Limited NoBPFCapability"},
 		"SYS_ADMIN in its place":  {func(f *fleet) { f.lacks("CAP_BPF") }, ""},
 		"no meter":                {func(f *fleet) { f.lacks("meter") }, "BPF Limited MeterUnsupported"},
-		"tcx needs no cls_bpf":    {func(f *fleet) { f.lacks("cls_bpf") }, ""},
-		"clsact does need it":     {func(f *fleet) { f.lacks("cls_bpf"); f.facts.MeterHook = "clsact" }, "BPF Limited NoMeterHook"},
+		"no NET_RAW":              {func(f *fleet) { f.lacks("CAP_NET_RAW") }, "BPF Limited NoTiming"},
+		"no cls_bpf":              {func(f *fleet) { f.lacks("cls_bpf") }, "BPF Limited NoMeterHook"},
+		"an old agent on tcx":     {func(f *fleet) { f.old().lacks("cls_bpf") }, ""},
+		"clsact does need it":     {func(f *fleet) { f.old().lacks("cls_bpf"); f.facts.MeterHook = "clsact" }, "BPF Limited NoMeterHook"},
 		"clsact with its modules": {func(f *fleet) { f.facts.MeterHook = "clsact" }, ""},
 
-		"foreign qdisc":           {func(f *fleet) { f.facts.Interfaces[0].Conflict = "cake" }, "Qdisc Blocked InterfaceConflict"},
-		"on another interface":    {func(f *fleet) { f.facts.Interfaces[1].Conflict = "cake" }, ""},
-		"which a link names":      {func(f *fleet) { f.facts.Interfaces[1].Conflict = "cake"; f.link("a", "eth1", "1G") }, "Qdisc Blocked InterfaceConflict"},
+		"foreign qdisc":        {func(f *fleet) { f.facts.Interfaces[0].Conflict = "cake" }, "Qdisc Blocked InterfaceConflict"},
+		"on another interface": {func(f *fleet) { f.facts.Interfaces[1].Conflict = "cake" }, ""},
+		"which a link names":   {func(f *fleet) { f.facts.Interfaces[1].Conflict = "cake"; f.link("a", "eth1", "1G") }, "Qdisc Blocked InterfaceConflict"},
+		"an ingress link": {func(f *fleet) {
+			f.facts.Interfaces[0].Conflict = "cake"
+			f.link("a", "", "1G").Direction = v1alpha1.DirectionIngress
+		}, ""},
+		"and an old agent":        {func(f *fleet) { f.old().link("a", "", "1G").Direction = v1alpha1.DirectionIngress }, "Qdisc Blocked NoIngress"},
 		"a link for other nodes":  {func(f *fleet) { f.link("b", "eth9", "1T") }, ""},
 		"a misspelt interface":    {func(f *fleet) { f.link("a", "eth9", "1G") }, "Qdisc Blocked InterfaceNotFound, Speed Unknown SpeedUnknown"},
 		"no default route":        {func(f *fleet) { f.facts.DefaultInterface = "" }, "Qdisc Unknown NoDefaultInterface, Speed Unknown SpeedUnknown"},
@@ -140,19 +156,28 @@ func TestEachNodeIsJudgedByItsFacts(t *testing.T) {
 		"and trusted":           {func(f *fleet) { f.link("a", "", "25G").TrustCapacity = true }, ""},
 
 		"no pods":                  {func(f *fleet) { f.facts.PodNetwork.Route = "" }, "Pods Unknown NoPods"},
-		"OVS":                      {func(f *fleet) { f.facts.PodNetwork.Route = v1alpha1.PodRouteOpenVSwitch }, "Pods Limited OpenVSwitch"},
-		"macvlan":                  {func(f *fleet) { f.facts.PodNetwork.Route = v1alpha1.PodRouteElsewhere }, "Pods Limited PodsNotRouted"},
-		"flowtables":               {func(f *fleet) { f.facts.PodNetwork.Flowtables = true }, "Pods Limited Flowtables"},
-		"IPVS":                     {func(f *fleet) { f.facts.PodNetwork.IPVS = true; f.measured(0, "1M", "") }, "Pods Limited IPVS"},
-		"WireGuard":                {func(f *fleet) { f.facts.PodNetwork.Tunnels = []string{"wg0"} }, "Pods Unknown OpaqueTunnel"},
+		"OVS":                      {func(f *fleet) { f.old().facts.PodNetwork.Route = v1alpha1.PodRouteOpenVSwitch }, "Pods Limited OpenVSwitch"},
+		"macvlan":                  {func(f *fleet) { f.old().facts.PodNetwork.Route = v1alpha1.PodRouteElsewhere }, "Pods Limited PodsNotRouted"},
+		"flowtables":               {func(f *fleet) { f.old().facts.PodNetwork.Flowtables = true }, "Pods Limited Flowtables"},
+		"IPVS":                     {func(f *fleet) { f.old().facts.PodNetwork.IPVS = true; f.measured(0, "1M", "") }, "Pods Limited IPVS"},
+		"a TUN device":             {func(f *fleet) { f.facts.PodNetwork.Tunnels = []string{"tun0"} }, "Pods Unknown OpaqueTunnel"},
 		"the link is on it":        {func(f *fleet) { f.facts.PodNetwork.Tunnels = []string{"eth1"}; f.link("a", "eth1", "1G") }, ""},
 		"seen to be tunnelled":     {func(f *fleet) { f.measured(0, "1M", "").Status.Unclassified.Tunnelled = "1M" }, "Pods Limited Tunnelled"},
-		"programs":                 {func(f *fleet) { f.facts.PodNetwork.Programs = true }, "Pods Unknown PodPrograms"},
-		"seen to be harmless":      {func(f *fleet) { f.facts.PodNetwork.Programs = true; f.measured(0, "1M", "") }, ""},
-		"but long ago":             {func(f *fleet) { f.facts.PodNetwork.Programs = true; f.measured(time.Hour, "1M", "") }, "Pods Unknown PodPrograms"},
+		"programs":                 {func(f *fleet) { f.old().facts.PodNetwork.Programs = true }, "Pods Unknown PodPrograms"},
+		"seen to be harmless":      {func(f *fleet) { f.old().facts.PodNetwork.Programs = true; f.measured(0, "1M", "") }, ""},
+		"but long ago":             {func(f *fleet) { f.old().facts.PodNetwork.Programs = true; f.measured(time.Hour, "1M", "") }, "Pods Unknown PodPrograms"},
 		"but with no pod traffic":  {classSeen(v1alpha1.Match{Host: true}), "Pods Unknown PodPrograms"},
 		"by a class of pods":       {classSeen(v1alpha1.Match{NamespaceSelector: &v1alpha1.LabelSelector{}}), ""},
 		"seen to bypass, in spite": {func(f *fleet) { f.measured(0, "1M", "5M") }, "Pods Limited Bypassed"},
+
+		"with eBPF, every path": {func(f *fleet) {
+			f.facts.PodNetwork = v1alpha1.PodNetwork{Route: v1alpha1.PodRouteOpenVSwitch, Programs: true, Flowtables: true, IPVS: true}
+		}, ""},
+		"but perhaps SR-IOV": {func(f *fleet) { f.facts.PodNetwork.Route = v1alpha1.PodRouteElsewhere }, "Pods Unknown PodsNotRouted"},
+		"without eBPF, only IPVS": {func(f *fleet) {
+			f.lacks("meter", "classifier")
+			f.facts.PodNetwork = v1alpha1.PodNetwork{Route: v1alpha1.PodRouteOpenVSwitch, IPVS: true}
+		}, "BPF Limited MeterUnsupported, Pods Limited OpenVSwitch"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := newFleet("a")

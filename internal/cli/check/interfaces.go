@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/model/units"
 )
@@ -45,6 +47,11 @@ func checkQdiscs(facts *v1alpha1.NodeReportStatus, uses []use) (o outcome) {
 			names = append(names, u.name)
 		}
 		switch {
+		case u.reported != nil && u.link != nil && u.link.Spec.Direction == v1alpha1.DirectionIngress:
+			if f := feature(facts, v1alpha1.FeatureIngress); f.Usable != metav1.ConditionTrue { // its queues are not on the interface
+				o.add(blocked, "NoIngress", fmt.Sprintf("The link %s is for Ingress, which needs an agent of this release, and eBPF (%s).",
+					u.link.Name, f.Message))
+			}
 		case u.reported != nil && u.reported.Conflict != "":
 			o.add(blocked, v1alpha1.ReasonInterfaceConflict, fmt.Sprintf(`The agent would refuse: %s. Find out what made the qdisc before `+
 				`you run "tc qdisc del", or it will come back.`, u.reported.Conflict))
@@ -83,7 +90,7 @@ func checkSpeeds(uses []use) (o outcome) {
 		}
 		speed := units.BitsPerSecond(1e6 * float64(u.reported.SpeedMbps))
 		speeds = append(speeds, speed.Text())
-		if u.link == nil || u.link.Spec.TrustCapacity {
+		if u.link == nil || u.link.Spec.TrustCapacity || u.link.Spec.CapacityFrom != nil { // spec.capacity may not be this node's
 			continue
 		}
 		bits, _ := u.link.Spec.Capacity.BitsPerSecond() // the link's status reports one that cannot be read

@@ -38,10 +38,12 @@ type need struct {
 var (
 	commonNeeds = []need{
 		{[]string{"sch_htb", "sch_tbf", "nf_tables"}, blocked, "ModuleMissing", "nothing can be shaped"},
-		{[]string{"cls_u32"}, limited, "NoFIFOMeasuring", "a FIFO link cannot be measured"},
 		{[]string{"nft_hash", "nft_limit", "nft_counter"}, limited, "NoLightFlows", "all flows of a queue wait together"},
 	}
 	clsactNeed = need{[]string{"sch_ingress", "cls_bpf"}, limited, "NoMeterHook", "nothing can be measured or paced"}
+	filterNeed = need{[]string{"cls_bpf"}, limited, "NoMeterHook", "a link in Enforce mode cannot be measured or paced"}
+	// An agent that has the eBPF classifier does without this.
+	fifoNeed = need{[]string{"cls_u32"}, limited, "NoFIFOMeasuring", "a FIFO link cannot be measured"}
 )
 
 // feature returns what a report says of a feature. An agent of another release may not have tried it.
@@ -52,6 +54,11 @@ func feature(facts *v1alpha1.NodeReportStatus, name string) v1alpha1.Feature {
 	return v1alpha1.Feature{Name: name, Usable: metav1.ConditionUnknown, Message: "the agent did not try it"}
 }
 
+// predatesClassifier reports whether the agent is of a release that classifies only in netfilter.
+func predatesClassifier(facts *v1alpha1.NodeReportStatus) bool {
+	return !slices.ContainsFunc(facts.Features, func(f v1alpha1.Feature) bool { return f.Name == v1alpha1.FeatureClassifier })
+}
+
 func checkModules(facts *v1alpha1.NodeReportStatus) (o outcome) {
 	if feature(facts, v1alpha1.FeatureNetAdmin).Usable == metav1.ConditionFalse {
 		o.add(blocked, "NoNetAdmin", "The agent lacks the capability NET_ADMIN, so it can neither try modules nor shape. "+
@@ -60,6 +67,9 @@ func checkModules(facts *v1alpha1.NodeReportStatus) (o outcome) {
 	}
 	for _, n := range commonNeeds {
 		n.check(facts, &o)
+	}
+	if predatesClassifier(facts) {
+		fifoNeed.check(facts, &o)
 	}
 	return o
 }
@@ -86,13 +96,20 @@ func (n need) check(facts *v1alpha1.NodeReportStatus, o *outcome) {
 }
 
 func checkBPF(facts *v1alpha1.NodeReportStatus) outcome {
-	const effect = "Queues that are not paced still work, but nothing can be measured, and so Observe mode shows nothing."
+	const effect = "Queues that are not paced still work for packets that pass netfilter, but nothing can be measured, " +
+		"and so Observe mode shows nothing."
 
 	o := outcome{found: facts.MeterHook}
 	switch meter := feature(facts, v1alpha1.FeatureMeter); {
 	case meter.Usable == metav1.ConditionTrue:
 		if facts.MeterHook == "clsact" {
 			clsactNeed.check(facts, &o)
+		} else if !predatesClassifier(facts) {
+			filterNeed.check(facts, &o)
+		}
+		if feature(facts, v1alpha1.FeatureNetRaw).Usable == metav1.ConditionFalse {
+			o.add(limited, "NoTiming", "The agent lacks the capability NET_RAW, so it cannot time packets, and judges objectives "+
+				"by a replay of counted bytes. Add it in the DaemonSet.")
 		}
 	case feature(facts, v1alpha1.FeatureBPF).Usable == metav1.ConditionFalse:
 		o.add(limited, "NoBPFCapability", "The agent lacks the capability BPF. "+effect+" Add it in the DaemonSet; it needs Linux 5.8.")

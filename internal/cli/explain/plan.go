@@ -53,7 +53,7 @@ func planFromCluster(ctx context.Context, reader cluster.Reader, name string, st
 	}
 	node := linkplan.Representative(link, candidates)
 
-	declared, err := linkplan.New(ctx, link, classes, linkplan.MTUOf(node))
+	declared, err := linkplan.NewSized(ctx, link, classes, linkplan.SizeOf(node))
 	if err != nil {
 		return nil, err
 	}

@@ -25,6 +25,8 @@ type modelSource struct {
 	class *v1alpha1.TrafficClass
 	// count is how many copies of the class the link carries. Nodes measure their total.
 	count int32
+	// isAdvertised is true if the class declares one pod's traffic, and nodes measure that of any number.
+	isAdvertised bool
 	// forecast scales each node's model by the margin that the node reported with it.
 	forecast bool
 }
@@ -47,7 +49,8 @@ func newModelSource(link *v1alpha1.SharedLink, name string, classes linkplan.Cla
 		err := fmt.Errorf("SharedLink/%s: is only planned, so nothing is measured: set mode: Observe", link.Name)
 		return modelSource{}, command.Failure(err)
 	}
-	return modelSource{link: link, class: class, count: link.Spec.Classes[i].Count}, nil
+	entry := link.Spec.Classes[i]
+	return modelSource{link: link, class: class, count: entry.Count, isAdvertised: entry.AdvertiseAs != ""}, nil
 }
 
 // A nodeModel is one node's model of a class's traffic.
@@ -186,6 +189,9 @@ func (s modelSource) remarks(chosen nodeModel, candidates int, now time.Time) []
 	}
 	if s.forecast {
 		remarks = append(remarks, marginRemark(chosen.margin))
+	}
+	if s.isAdvertised {
+		remarks = append(remarks, "this is what all the node's pods sent together, but advertiseAs needs one pod's traffic")
 	}
 	if s.count > 1 {
 		remarks = append(remarks, fmt.Sprintf("%s has count: %d for the class, "+

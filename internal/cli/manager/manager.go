@@ -11,6 +11,7 @@ import (
 	ctrl "sigs.k8s.io/controller-runtime/pkg/manager"
 	runtimemetrics "sigs.k8s.io/controller-runtime/pkg/metrics"
 
+	"github.com/tailbound/tailbound/controllers/advertiser"
 	"github.com/tailbound/tailbound/controllers/sharedlink"
 	"github.com/tailbound/tailbound/controllers/trafficclass"
 	"github.com/tailbound/tailbound/controllers/trafficpath"
@@ -41,6 +42,8 @@ func NewCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&d.Options.LeaderElection, "leader-elect", false, "let only one of several replicas work at a time")
 	cmd.Flags().StringVar(&d.Options.LeaderElectionNamespace, "leader-election-namespace", "",
 		"where to keep the Lease (default: the pod's or the kubeconfig's namespace)")
+	advertises := cmd.Flags().Bool("advertise", false,
+		"write the counts of classes with advertiseAs to nodes' status, which takes that right")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		config, err := d.FindCluster()
 		if err != nil {
@@ -51,15 +54,23 @@ func NewCommand() *cobra.Command {
 		if os.Getenv("GOGC") == "" {
 			debug.SetGCPercent(40)
 		}
-		return command.Failure(d.Run(cmd.Context(), config, cmd.ErrOrStderr(), setup))
+		return command.Failure(d.Run(cmd.Context(), config, cmd.ErrOrStderr(),
+			func(ctx context.Context, mgr ctrl.Manager, _ *apiserver.Prober) error {
+				return setup(ctx, mgr, *advertises)
+			}))
 	}
 	return cmd
 }
 
-func setup(ctx context.Context, mgr ctrl.Manager, _ *apiserver.Prober) error {
+func setup(ctx context.Context, mgr ctrl.Manager, advertises bool) error {
 	objects, err := store.New(ctx, mgr)
 	if err != nil {
 		return err
+	}
+	if advertises {
+		if err := advertiser.Setup(ctx, mgr); err != nil {
+			return err
+		}
 	}
 	plans := plancache.New(ctx, objects.Link)
 	// A runnable starts only in the leader, so replicas do not export each figure twice.
@@ -67,7 +78,7 @@ func setup(ctx context.Context, mgr ctrl.Manager, _ *apiserver.Prober) error {
 		return runtimemetrics.Registry.Register(metrics.NewManager(mgr.GetCache()))
 	})
 	return errors.Join(
-		sharedlink.Setup(mgr, objects, plans),
+		sharedlink.Setup(mgr, objects, plans, advertises),
 		trafficclass.Setup(mgr, objects),
 		trafficpath.Setup(ctx, mgr, objects, plans),
 		mgr.Add(exportStatus),

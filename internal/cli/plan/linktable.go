@@ -70,6 +70,9 @@ func addLink(p *page.Page, link *v1alpha1.SharedLink, classes linkplan.Classes, 
 	}
 	printer.AddTable(p, columns, classRows(status.Classes, classes), wide)
 	for _, result := range status.Classes {
+		if result.Advertised != nil {
+			p.Paragraph(result.Name + ": " + linkplan.DescribeCount(result.Advertised))
+		}
 		if result.Reason != "" {
 			p.Line(fmt.Sprintf("%s: %s: %s", result.Name, result.Reason, result.Message))
 		}

@@ -55,7 +55,7 @@ func linkSteps(link *v1alpha1.SharedLink, report linkReport, fleet fleetSummary)
 		s.addUnmet(link.Name, conditions, v1alpha1.ConditionReady)
 	}
 	if link.Spec.Mode != v1alpha1.ModePlan {
-		s.addUnmet(link.Name, conditions, v1alpha1.ConditionProgrammed, v1alpha1.ConditionMeasuring)
+		s.addUnmet(link.Name, conditions, v1alpha1.ConditionProgrammed, v1alpha1.ConditionMeasuring, v1alpha1.ConditionAdvertised)
 	}
 	if fleet.silent && !meta.IsStatusConditionFalse(conditions, v1alpha1.ConditionMeasuring) {
 		s.add(link.Name, v1alpha1.ReasonNotMeasured,
@@ -63,7 +63,7 @@ func linkSteps(link *v1alpha1.SharedLink, report linkReport, fleet fleetSummary)
 	}
 	if seen := report.Unclassified; seen != nil && seen.Tunnelled != "" {
 		s.add(link.Name, v1alpha1.ReasonBypassed, fmt.Sprintf(
-			"Unclassified pods send up to %s bit/s through a tunnel that hides where packets came from, such as WireGuard, "+
+			"Unclassified pods send up to %s bit/s through a tunnel that hides where packets came from, such as a TUN device, "+
 				"so they share the kubelet's queue. Put the link on the tunnel's interface instead.", seen.Tunnelled))
 	}
 	for _, class := range report.Classes {

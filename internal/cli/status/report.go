@@ -21,11 +21,13 @@ type statusReport struct {
 type linkReport struct {
 	Name             string                `json:"name"`
 	Mode             v1alpha1.Mode         `json:"mode"`
+	Direction        v1alpha1.Direction    `json:"direction,omitempty"`
 	Discipline       v1alpha1.Discipline   `json:"discipline"`
 	Capacity         v1alpha1.Rate         `json:"capacity"`
 	RequiredCapacity v1alpha1.Rate         `json:"requiredCapacity,omitempty"`
 	Load             *float64              `json:"load,omitempty"`
 	Nodes            *v1alpha1.NodeSummary `json:"nodes,omitempty"`
+	Sizes            []v1alpha1.NodeSize   `json:"sizes,omitempty"`
 	// Verdict is the worst of the classes' verdicts.
 	Verdict      verdict                `json:"verdict,omitempty"`
 	Classes      []classReport          `json:"classes,omitempty"`
@@ -76,11 +78,13 @@ func (s snapshot) linkReport(link *v1alpha1.SharedLink, fleet fleetSummary) link
 	report := linkReport{
 		Name:             link.Name,
 		Mode:             link.Spec.Mode,
+		Direction:        link.Spec.Direction,
 		Discipline:       cmp.Or(status.Discipline, link.Spec.Discipline),
 		Capacity:         link.Spec.Capacity,
 		RequiredCapacity: status.RequiredCapacity,
 		Load:             status.Load,
 		Nodes:            status.Nodes,
+		Sizes:            status.Sizes,
 		Unclassified:     status.Unclassified,
 		WorstNodes:       fleet.troubled[:min(len(fleet.troubled), maxNodesListed)],
 		TroubledNodes:    len(fleet.troubled),
@@ -115,7 +119,8 @@ func (s snapshot) classReport(link *v1alpha1.SharedLink, name string, fleet flee
 	// manager is down. So the worse of the two is shown.
 	if seen := fleet.mostMissed[name]; missedShare(seen) > missedShare(report.Observed) {
 		report.Observed = cmp.Or(report.Observed, seen).DeepCopy()
-		report.Observed.Missed = seen.Missed
+		report.Observed.Missed, report.Observed.Method = seen.Missed, seen.Method
+		report.Observed.Delay = cmp.Or(seen.Delay, report.Observed.Delay)
 		report.Observed.Node = seen.Node
 	}
 	report.Verdict = judgeClass(link, report, fleet)

@@ -34,7 +34,7 @@ func healthyNode(t *testing.T, name string) v1alpha1.NodeLink {
 spec: {nodeName: `+name+`, classes: [{name: api, objective: {delay: 2ms, probability: 0.001}}]}
 status:
   measurement: {time: "2026-01-01T11:59:30.000000Z"}
-  classes: [{name: api, observed: {rate: 100M, missed: 0}}]
+  classes: [{name: api, observed: {rate: 100M, missed: 0, method: Timing}}]
   conditions: [{type: Programmed, status: "True"}, {type: Measuring, status: "True"}]`)
 }
 
@@ -58,7 +58,7 @@ backup: {metadata: {name: backup}, spec: {elastic: true}}`),
       admitted: true
       delay: {probability: 3.1e-6, achieved: 1.31ms}
       backlog: {probability: 2.4e-7, achieved: 180k}
-      observed: {rate: 123400k, dropped: 0, missed: 2.5e-5}
+      observed: {rate: 123400k, dropped: 0, missed: 2.5e-5, method: Timing, delay: 1.12ms}
     - {name: backup, admitted: true, observed: {rate: 5G, dropped: 0.002}}`),
 		nodeLinks: map[string][]v1alpha1.NodeLink{"workers": {healthyNode(t, "a")}},
 	}
@@ -162,6 +162,19 @@ func TestStatusTables(t *testing.T) {
 	}
 	if diff := cmp.Diff(string(want), troubled(t).report(noon).tables()); diff != "" {
 		t.Errorf("status (-want +got):\n%s", diff)
+	}
+}
+
+func TestStatusNamesTheMethodOnlyForAShapedLink(t *testing.T) {
+	for _, mode := range []v1alpha1.Mode{v1alpha1.ModeEnforce, v1alpha1.ModeObserve} {
+		for _, method := range []v1alpha1.Method{v1alpha1.MethodTiming, v1alpha1.MethodReplay} {
+			s := healthy(t)
+			s.links[0].Spec.Mode, s.links[0].Status.Classes[0].Observed.Method = mode, method
+			text := s.report(noon).tables()
+			if strings.Contains(text, string(method)) != (mode == v1alpha1.ModeEnforce) {
+				t.Errorf("%s by %s: got\n%s", mode, method, text)
+			}
+		}
 	}
 }
 

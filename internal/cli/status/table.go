@@ -51,6 +51,26 @@ var classColumns = []printer.Column[classRow]{
 	{Title: "VERDICT", Cell: func(r classRow) string { return string(r.verdict) }},
 }
 
+// delayColumns are for the classes that timedClasses returns.
+var delayColumns = []printer.Column[classReport]{
+	{Title: "CLASS", Cell: func(r classReport) string { return r.Name }},
+	{Title: "PROMISED", Cell: func(r classReport) string { return string(r.Objective.Delay) }},
+	{Title: "TIMED", Cell: func(r classReport) string { return string(r.Observed.Delay) }},
+	{Title: "MISSES FOUND BY", Cell: func(r classReport) string { return string(r.Observed.Method) }},
+}
+
+var sizeColumns = []printer.Column[v1alpha1.NodeSize]{
+	{Title: "CAPACITY", Cell: func(s v1alpha1.NodeSize) string { return string(s.Capacity) }},
+	{Title: "NODES", Cell: func(s v1alpha1.NodeSize) string { return fmt.Sprint(s.Nodes) }},
+	{Title: "REFUSED", Cell: func(s v1alpha1.NodeSize) string { return strings.Join(s.Refused, ",") }},
+	{Title: "PODS", Cell: func(s v1alpha1.NodeSize) string {
+		if s.Advertised == nil {
+			return ""
+		}
+		return fmt.Sprint(*s.Advertised)
+	}},
+}
+
 var nodeColumns = []printer.Column[nodeReport]{
 	{Title: "NODE", Cell: func(r nodeReport) string { return r.Name }},
 	{Title: "PROBLEM", Cell: func(r nodeReport) string { return r.Problem }},
@@ -97,8 +117,20 @@ func (r statusReport) tables() string {
 	}
 	for _, link := range r.Links {
 		if rows := append(classRows(link.Classes), unclassifiedRows(link.Unclassified)...); len(rows) > 0 {
-			p.Paragraph(fmt.Sprintf("SharedLink %s: %s", link.Name, modeCaptions[link.Mode]))
+			title := link.Name
+			if link.Direction == v1alpha1.DirectionIngress {
+				title += ", for what nodes receive"
+			}
+			p.Paragraph(fmt.Sprintf("SharedLink %s: %s", title, modeCaptions[link.Mode]))
 			printer.AddTable(&p, classColumns, rows, false)
+		}
+		if classes := timedClasses(link); len(classes) > 0 {
+			p.Paragraph(fmt.Sprintf("Delays on %s, at each objective's probability", link.Name))
+			printer.AddTable(&p, delayColumns, classes, false)
+		}
+		if len(link.Sizes) > 0 {
+			p.Paragraph(fmt.Sprintf("Sizes of the nodes of %s: %d have no usable value", link.Name, link.Nodes.Unsized))
+			printer.AddTable(&p, sizeColumns, link.Sizes, false)
 		}
 		if link.TroubledNodes > 0 {
 			p.Paragraph(fmt.Sprintf("Worst nodes of %s: %d of the %d with a problem", link.Name, len(link.WorstNodes), link.TroubledNodes))
@@ -116,6 +148,18 @@ func (r statusReport) tables() string {
 		p.Paragraph(fmt.Sprintf("%s: %s: %s", step.About, step.Reason, step.Message))
 	}
 	return p.String()
+}
+
+// timedClasses returns the classes of a shaped link that are promised a delay, and have been judged.
+// An agent that is too old to time packets names no method.
+func timedClasses(link linkReport) (classes []classReport) {
+	for _, class := range link.Classes {
+		isPromised := link.Mode == v1alpha1.ModeEnforce && class.Objective != nil && class.Objective.Delay != ""
+		if isPromised && class.Observed != nil && class.Observed.Method != "" {
+			classes = append(classes, class)
+		}
+	}
+	return classes
 }
 
 func classRows(classes []classReport) []classRow {

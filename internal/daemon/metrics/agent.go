@@ -12,6 +12,7 @@ import "github.com/prometheus/client_golang/prometheus"
 type Agent struct {
 	// These have the labels link and class.
 	Arrived, Missed, Dropped *prometheus.CounterVec
+	Waits                    Waits
 	// These have the label link.
 	Bypassed, Unmeasured, Rebuilds, Rollbacks *prometheus.CounterVec
 	Measuring                                 *prometheus.GaugeVec
@@ -38,7 +39,7 @@ func NewAgent() *Agent {
 		Dropped: byClass("tailbound_class_dropped_packets_total",
 			"Packets that the kernel dropped from the class's queue, which under FIFO is shared."),
 		Bypassed: byLink("tailbound_link_bypassed_bytes_total",
-			"Bytes of IP packets that reached the link without passing the classifier, or lost their class in a tunnel."),
+			"Bytes from pods that the classifier could not tell apart, or that lost their class in a tunnel."),
 		Unmeasured: byLink("tailbound_link_unmeasured_seconds_total",
 			"Time for which the running agent could not measure the link."),
 		Rebuilds: byLink("tailbound_link_queue_rebuilds_total",
@@ -74,7 +75,7 @@ func (a *Agent) Collectors() []prometheus.Collector {
 	for _, counter := range a.labelledCounters() {
 		all = append(all, counter)
 	}
-	return append(all, a.Measuring, a.Drift)
+	return append(all, &a.Waits, a.Measuring, a.Drift)
 }
 
 // Forget drops the series that have all of the given labels, so that a link or a class that has
@@ -83,5 +84,6 @@ func (a *Agent) Forget(labels prometheus.Labels) {
 	for _, counter := range a.labelledCounters() {
 		counter.DeletePartialMatch(labels)
 	}
+	a.Waits.forget(labels)
 	a.Measuring.DeletePartialMatch(labels)
 }

@@ -26,6 +26,7 @@ type Manager struct {
 	linkInfo, capacity, required, load, selected, programmed, stale, linkCondition *prometheus.Desc
 	// These describe a class on one link.
 	classInfo, admitted, guaranteed, allowed, expected, estimated, missed, dropped, rate *prometheus.Desc
+	allowedDelay, expectedDelay, timedDelay                                              *prometheus.Desc
 	// These describe a class as a whole, and a path.
 	classCondition, pathCondition *prometheus.Desc
 }
@@ -44,7 +45,7 @@ func NewManager(cache client.Reader) *Manager {
 	m.linkInfo = gauge("tailbound_link_info",
 		"Always 1, with the link's mode and the discipline that was planned.", "link", "mode", "discipline")
 	m.capacity = gauge("tailbound_link_capacity_bytes_per_second",
-		"The link's capacity on each node.", "link")
+		"The link's capacity on each node or, with capacityFrom, on the smallest.", "link")
 	m.required = gauge("tailbound_link_required_capacity_bytes_per_second",
 		"The least capacity at which every objective is met on every node.", "link")
 	m.load = gauge("tailbound_link_load_ratio",
@@ -77,6 +78,12 @@ func NewManager(cache client.Reader) *Manager {
 		"link", "class")
 	m.rate = gauge("tailbound_class_observed_bytes_per_second",
 		"The class's mean rate on its busiest node.", "link", "class")
+	m.allowedDelay = gauge("tailbound_class_allowed_delay_seconds",
+		"The objective's delay.", "link", "class")
+	m.expectedDelay = gauge("tailbound_class_expected_delay_seconds",
+		"The delay that the model expects at the objective's probability, on the worst node.", "link", "class")
+	m.timedDelay = gauge("tailbound_class_observed_delay_seconds",
+		"The delay that was timed at the objective's probability, on the worst node.", "link", "class")
 
 	const ofCondition = "Always 1, with the present status and reason of a condition of the "
 	m.linkCondition = gauge("tailbound_link_condition", ofCondition+"SharedLink.", "link", "condition", "status", "reason")
@@ -128,7 +135,11 @@ func (m *Manager) Collect(out chan<- prometheus.Metric) {
 func (m *Manager) collectLink(s scrape, link *v1alpha1.SharedLink) {
 	status := link.Status
 	s.gauge(m.linkInfo, 1, link.Name, string(link.Spec.Mode), string(status.Discipline))
-	s.rate(m.capacity, link.Spec.Capacity, link.Name)
+	capacity := link.Spec.Capacity
+	if len(status.Sizes) > 0 {
+		capacity = status.Sizes[0].Capacity
+	}
+	s.rate(m.capacity, capacity, link.Name)
 	s.rate(m.required, status.RequiredCapacity, link.Name)
 	if status.Load != nil {
 		s.gauge(m.load, *status.Load, link.Name)
@@ -156,6 +167,10 @@ func (m *Manager) collectClass(s scrape, link string, result v1alpha1.ClassResul
 	s.rate(m.guaranteed, result.GuaranteedRate, link, result.Name)
 	if objective != nil {
 		s.gauge(m.allowed, float64(objective.Probability), link, result.Name)
+		s.duration(m.allowedDelay, objective.Delay, link, result.Name)
+	}
+	if result.Delay != nil {
+		s.duration(m.expectedDelay, result.Delay.Achieved, link, result.Name)
 	}
 	if estimate, ok := likeliestMiss(result); ok {
 		s.gauge(m.estimated, estimate.Probability, link, result.Name)
@@ -165,6 +180,7 @@ func (m *Manager) collectClass(s scrape, link string, result v1alpha1.ClassResul
 	}
 	if seen := result.Observed; seen != nil {
 		s.rate(m.rate, seen.Rate, link, result.Name)
+		s.duration(m.timedDelay, seen.Delay, link, result.Name)
 		s.gauge(m.dropped, seen.Dropped, link, result.Name)
 		if seen.Missed != nil {
 			s.gauge(m.missed, *seen.Missed, link, result.Name)
@@ -196,6 +212,13 @@ func (s scrape) gauge(desc *prometheus.Desc, value float64, labels ...string) {
 func (s scrape) rate(desc *prometheus.Desc, rate v1alpha1.Rate, labels ...string) {
 	if bits, err := rate.BitsPerSecond(); err == nil {
 		s.gauge(desc, float64(units.BitsPerSecond(bits)), labels...)
+	}
+}
+
+// duration exports a duration in seconds, and skips one as rate does.
+func (s scrape) duration(desc *prometheus.Desc, duration v1alpha1.Duration, labels ...string) {
+	if parsed, err := duration.Parse(); err == nil {
+		s.gauge(desc, parsed.Seconds(), labels...)
 	}
 }
 

@@ -55,9 +55,9 @@ var cluster = cache{
       admitted: true
       source: Declared
       guaranteedRate: 2400
-      delay: {share: 0.0008, probability: 0.0002}
+      delay: {share: 0.0008, probability: 0.0002, achieved: 1500us}
       backlog: {share: 0.0006, probability: 0.0005}
-      observed: {rate: 1600, dropped: 0.01, missed: 0.02, node: node-1}
+      observed: {rate: 1600, dropped: 0.01, missed: 0.02, delay: 3ms, node: node-1}
       reason: Missed
     - {name: idle, source: Measured, doubt: {reason: NoTrafficSeen}}`,
 	classes: `
@@ -72,14 +72,17 @@ var cluster = cache{
 func TestTheManagerExportsWhatStatusHasAndNoMore(t *testing.T) {
 	const want = `tailbound_class_admitted{class="api",link="workers"} 1
 tailbound_class_admitted{class="idle",link="workers"} 0
+tailbound_class_allowed_delay_seconds{class="api",link="workers"} 0.002
 tailbound_class_allowed_miss_ratio{class="api",link="workers"} 0.001
 tailbound_class_condition{class="api",condition="ObjectivesMet",reason="Missed",status="False"} 1
 tailbound_class_estimated_miss_ratio{class="api",link="workers"} 0.0005
+tailbound_class_expected_delay_seconds{class="api",link="workers"} 0.0015
 tailbound_class_expected_miss_ratio{class="api",link="workers"} 0.0008
 tailbound_class_guaranteed_bytes_per_second{class="api",link="workers"} 300
 tailbound_class_info{class="api",doubt="",link="workers",reason="Missed",source="Declared"} 1
 tailbound_class_info{class="idle",doubt="NoTrafficSeen",link="workers",reason="",source="Measured"} 1
 tailbound_class_observed_bytes_per_second{class="api",link="workers"} 200
+tailbound_class_observed_delay_seconds{class="api",link="workers"} 0.003
 tailbound_class_observed_drop_ratio{class="api",link="workers"} 0.01
 tailbound_class_observed_miss_ratio{class="api",link="workers"} 0.02
 tailbound_link_capacity_bytes_per_second{link="workers"} 1000
@@ -134,6 +137,7 @@ func everyCollector() []prometheus.Collector {
 	for _, byLink := range []*prometheus.CounterVec{agent.Bypassed, agent.Unmeasured, agent.Ticks, agent.LateTicks, agent.Overloads, agent.Rebuilds, agent.Rollbacks} {
 		byLink.WithLabelValues("workers")
 	}
+	agent.Waits.Add("workers", "api", 0.001, 0.002, 1500)
 	agent.Measuring.WithLabelValues("workers")
 	return append(agent.Collectors(), NewManager(cluster))
 }
@@ -157,6 +161,9 @@ func exported(t *testing.T) map[string][]string {
 			labels = append(labels, label.GetName())
 		}
 		metrics[family.GetName()] = labels
+		if family.GetMetric()[0].GetHistogram() != nil {
+			metrics[family.GetName()+"_bucket"] = append(labels, "le")
+		}
 	}
 	return metrics
 }

@@ -165,7 +165,7 @@ func TestTheDocsNameEveryMetricAndAlert(t *testing.T) {
 		names = append(names, rule.Alert)
 	}
 	for _, name := range names {
-		if !strings.Contains(string(page), "`"+name+"`") {
+		if !strings.Contains(string(page), "`"+strings.TrimSuffix(name, "_bucket")+"`") {
 			t.Errorf("%s is missing", name)
 		}
 	}

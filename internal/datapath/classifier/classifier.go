@@ -1,10 +1,11 @@
-// Package classifier keeps an nftables table that sets each packet's priority to the HTB class that
-// should take it. It works in the network namespace of the calling thread.
+// Package classifier describes a node's classes, and keeps an nftables table that writes each
+// packet's class into its priority. It works in the network namespace of the calling thread.
 //
-// A packet first gets a tag, which names its class and keeps its own priority. The tag becomes an
-// HTB handle only as the packet leaves by a shaped interface. It stays on a packet that may be
-// entering a tunnel, so that the outer packet inherits the class. Anywhere else it is removed.
-// Package datapath defines both encodings.
+// Only netfilter sees a packet's source before it is masqueraded, so the table is needed even where
+// the programs of package bpf run. There it gives a packet a tag, which names its class, and leaves
+// the rest to them. Elsewhere it turns the tag into an HTB handle as the packet leaves by a shaped
+// interface. A tag also stays on a packet that may be entering a tunnel, so that the outer packet
+// inherits the class. Anywhere else it is removed. Package datapath defines both encodings.
 //
 // Start with Rules, in rules.go, and then Apply in this file. Apply compiles the rules into chains
 // and sets (compile.go), compares those with what the kernel has (read.go), and writes the
@@ -22,10 +23,8 @@
 //   - sets.go, only if it needs a new kind of set. If the set's keys are in the machine's byte
 //     order, also list their type in writeSet, in write.go.
 //
-// Reading back needs no change. Outside this package, add the field to Match in
-// api/v1alpha1/match.go, and to the CEL rule there that lists the fields, then run "make generate".
-// Copy it where the agent builds a classifier.Match, and test it with real packets in
-// test/e2e/match_test.go.
+// Reading back needs no change. docs/design/development.md lists what it touches elsewhere, which
+// includes the eBPF programs.
 package classifier
 
 import (
@@ -99,7 +98,7 @@ func NeedsBasicRules() (bool, error) {
 	err := withConnection(func(conn *nftables.Conn) error {
 		scratch := conn.AddTable(&nftables.Table{Name: TableName + "_probe", Family: nftables.TableFamilyINet})
 		c := &chain{name: "probe"}
-		c.add("optional expressions", flowHash(), step{overPackets(1, 1)}, count())
+		c.add("optional expressions", flowHash(), step{overPackets(PacketLimit{1, 1})}, count())
 		addChains(conn, scratch, []*chain{c})
 		addRules(conn, scratch, []*chain{c})
 		conn.DelTable(scratch)

@@ -63,7 +63,7 @@ func TestThousandsOfAddressesReadBackWhole(t *testing.T) {
 	match.Pods = match.Pods[1:]
 	mustChange(t, node, links(match))
 	labtest.Must(t, node.Do(func() error {
-		elements, err := new(nftables.Conn).GetSetElements(&nftables.Set{Table: table(), Name: "match0_1_classes4"})
+		elements, err := new(nftables.Conn).GetSetElements(&nftables.Set{Table: table(), Name: "match0_0_classes4"})
 		distinct := map[string]bool{}
 		for _, e := range elements {
 			distinct[string(e.Key)] = true
@@ -96,7 +96,7 @@ func TestAThousandUpdatesReadBackWhole(t *testing.T) {
 				return errors.Join(err, fmt.Errorf("update %d: changed is %v", len(match.Pods), changed))
 			}
 		}
-		elements, err := new(nftables.Conn).GetSetElements(&nftables.Set{Table: table(), Name: "match0_1_classes4"})
+		elements, err := new(nftables.Conn).GetSetElements(&nftables.Set{Table: table(), Name: "match0_0_classes4"})
 		if len(elements) != 1000 {
 			return errors.Join(err, fmt.Errorf("the set has %d addresses, want 1000", len(elements)))
 		}
@@ -122,7 +122,7 @@ func TestDriftIsNoticedAndFixed(t *testing.T) {
 	post := &nftables.Chain{Table: table(), Name: "postrouting"}
 	for name, disturb := range map[string]func(*nftables.Conn){
 		"flushed ruleset": (*nftables.Conn).FlushRuleset,
-		"flushed set":     func(c *nftables.Conn) { c.FlushSet(&nftables.Set{Table: table(), Name: "match0_1_classes4"}) },
+		"flushed set":     func(c *nftables.Conn) { c.FlushSet(&nftables.Set{Table: table(), Name: "match0_0_classes4"}) },
 		"added rule":      func(c *nftables.Conn) { c.InsertRule(&nftables.Rule{Table: table(), Chain: post, Exprs: accept()}) },
 		"added chain":     func(c *nftables.Conn) { c.AddChain(&nftables.Chain{Table: table(), Name: "stray"}) },
 		"deleted hook":    func(c *nftables.Conn) { c.FlushChain(post); c.DelChain(post) },

@@ -15,7 +15,8 @@ import (
 //
 //	output       tags what the node itself sends, to tell it from what it forwards
 //	postrouting  sends a packet to linkN if it leaves by that link, and otherwise to scope
-//	linkN        calls matchN, then picks the packet's queue (queues.go, or observe.go)
+//	linkN        tags the packet (tags.go) and, if no eBPF program will, picks its queue (queues.go)
+//	classifyN    goes to matchN, unless the packet has been classified
 //	matchN       tags the packet with the first class that it matches (matches.go)
 //	marks        writes the class's DSCP
 //	scope        returns if the packet may yet reach a link, and otherwise goes to release
@@ -44,12 +45,10 @@ type chain struct {
 type stage int32
 
 const (
-	// classifying is the default, and does all the work on a shaped link.
+	// classifying is the default.
 	classifying stage = iota
-	// exposing marks the tags that a running meter will remove. See ExposeTags.
-	exposing
-	// restoring removes the tags that were not so marked. See compileRestore.
-	restoring
+	// aroundIPVS runs once that has tagged the node's own packets. See compileIPVS.
+	aroundIPVS
 )
 
 func (s stage) priority() *nftables.ChainPriority {
@@ -81,23 +80,34 @@ func (c *chain) add(note string, steps ...step) {
 func compile(rules Rules) *ruleset {
 	r := &ruleset{}
 	links := rules.Links
+	r.compileTrials(rules)
+	if len(links) == 0 {
+		return r
+	}
 	release := r.compileRelease()
 	scope := r.compileScope(rules, release)
 	r.compileOutput(links, scope)
 	marks := r.compileMarks(links)
-	r.compileRestore(links)
-	r.compileTrials(links)
 
 	post := r.addChain("postrouting", nftables.ChainHookPostrouting)
-	var matches, queues []*chain
+	var classifiers, queues []*chain
 	for i, link := range links {
-		matches = append(matches, r.compileMatches(fmt.Sprintf("match%d", i), link))
-		name := fmt.Sprintf("link%d", i)
-		if link.Observe {
-			queues = append(queues, r.compileObserved(name, link, matches[i]))
-		} else {
-			queues = append(queues, r.compileQueues(name, link, matches[i], marks, rules.Basic))
+		matches := r.compileMatches(fmt.Sprintf("match%d", i), link)
+		classify := r.compileClassify(fmt.Sprintf("classify%d", i), matches)
+		classifiers = append(classifiers, classify)
+		switch name := fmt.Sprintf("link%d", i); {
+		case link.Observe:
+			queues = append(queues, r.compileObserved(name, classify))
+		case link.HasPrograms:
+			queues = append(queues, r.compileTagged(name, matches, classify, marks, rules.Basic))
+		default:
+			queues = append(queues, r.compileQueues(name, link, classify, marks, rules.Basic))
 		}
+	}
+	if rules.IPVS {
+		r.compileIPVS(post, links, classifiers)
+	}
+	for i, link := range links {
 		post.add("the link's interface", leavesBy(link.Interfaces[0]), goTo(queues[i]))
 	}
 	for i, link := range links {
@@ -113,24 +123,25 @@ func compile(rules Rules) *ruleset {
 	// tunnel. The link that the outer packet will take is not known yet, so each link's matches are
 	// tried in turn.
 	post.add("scope", jump(scope))
-	for _, match := range matches {
-		post.add("perhaps a tunnel", jump(match))
+	for _, classify := range classifiers {
+		post.add("perhaps a tunnel", jump(classify))
 	}
 	post.add("mark", jump(marks))
 	post.add("unclassified", lacksAnyTag(), tag(datapath.Pods))
 	if !rules.Basic {
-		r.compileOpaqueTunnels(post, links)
+		r.compileOpaqueTunnels(post, rules)
 	}
 	return r
 }
 
 // compileRelease adds the chain that ends classification for a packet that is not ours to queue. It
-// removes a tag, which restores the packet's own priority. A handle has no room for that priority,
-// so it is cleared.
+// removes a tag, which restores the packet's own priority. A handle or a stamp does not have that
+// priority, so it is cleared.
 func (r *ruleset) compileRelease() *chain {
 	c := r.addChain("release", nil)
 	c.add("take the tag off", hasAnyTag(), untag())
 	c.add("from a shaped tunnel", hasOurHandle(), clearPriority())
+	c.add("from a shaped tunnel", hasStamp(), clearPriority())
 	c.add("not ours", accept())
 	return c
 }
@@ -180,7 +191,7 @@ func (r *ruleset) compileOutput(links []Link, scope *chain) {
 	c.add("has been by a shaped interface", hasOurHandle(), jump(r.compileRetag(links)))
 	// A class that can match the node's own packets keeps its tag even if there is a socket, since
 	// the outer packet may still belong to the socket that sent the inner one.
-	for _, class := range distinctClasses(links) {
+	for _, class := range DistinctClasses(links) {
 		if slices.ContainsFunc(class.Matches, func(m Match) bool { return m.Sender != Pods }) {
 			c.add("tunnelled "+class.Name, hasTag(class.ID), accept())
 		}
@@ -196,7 +207,7 @@ func (r *ruleset) compileOutput(links []Link, scope *chain) {
 func (r *ruleset) compileRetag(links []Link) *chain {
 	c := r.addChain("retag", nil)
 	c.add("the node's own", hasHandle(datapath.Host), replaceWithTag(datapath.Host), returnToCaller())
-	for _, class := range distinctClasses(links) {
+	for _, class := range DistinctClasses(links) {
 		c.add(class.Name, hasHandle(class.ID), replaceWithTag(class.ID), returnToCaller())
 	}
 	for _, link := range links {
@@ -214,7 +225,7 @@ func (r *ruleset) compileRetag(links []Link) *chain {
 func (r *ruleset) compileMarks(links []Link) *chain {
 	c := r.addChain("marks", nil)
 	shaped := slices.DeleteFunc(slices.Clone(links), func(link Link) bool { return link.Observe })
-	for _, class := range distinctClasses(shaped) {
+	for _, class := range DistinctClasses(shaped) {
 		if class.Mark != nil {
 			for _, f := range families {
 				c.add(class.Name, hasTag(class.ID), f.is(), f.setDSCP(*class.Mark))
@@ -224,8 +235,8 @@ func (r *ruleset) compileMarks(links []Link) *chain {
 	return c
 }
 
-// distinctClasses returns each class once, although several links may list it.
-func distinctClasses(links []Link) []Class {
+// DistinctClasses returns each class once, although several links may list it.
+func DistinctClasses(links []Link) []Class {
 	var classes []Class
 	for _, link := range links {
 		for _, class := range link.Classes {

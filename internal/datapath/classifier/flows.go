@@ -9,23 +9,12 @@ import (
 	"github.com/google/nftables/expr"
 	"golang.org/x/sys/unix"
 
-	"github.com/tailbound/tailbound/internal/model/kernel"
 	"github.com/tailbound/tailbound/internal/model/units"
 )
 
-// This file sorts a queue's packets into light and heavy flows, with nftables' rate limits. Light
-// flows get a leaf of their own, so that a DNS query or a probe does not wait behind a download.
-// That is what fq_codel does for sparse flows, but many kernels lack it, and it could not help
-// while the whole queue waits for its reserved rate.
+// This file applies LightLimits with nftables' rate limits, on a link with no eBPF programs.
 
 const (
-	// smallFrame is the size up to which a packet counts as small. It is enough for a DNS message,
-	// a probe or an acknowledgement.
-	smallFrame units.Bytes = 600
-	// typicalSmallFrame converts a rate in bytes into a rate of small packets.
-	typicalSmallFrame units.Bytes = 128
-	// lightBurst is how long a burst of light packets may take at the light rate.
-	lightBurst units.Seconds = 0.010
 	// heavyFor is how long a flow stays heavy after its last excess. Going back and forth
 	// between the two queues would reorder its packets.
 	heavyFor = time.Second
@@ -36,13 +25,9 @@ const (
 
 // compileFlows adds the chains that choose between a queue's two leaves, and returns the first.
 //
-// A flow is light until it exceeds one of the limits below. Together they hold the light flows to
-// the light rate, so their leaf stays short. Large packets may use only half of that rate, so no
-// number of bulk flows can crowd out small packets. Each chain is built before those that go to it,
-// so a packet meets them in the reverse of the order here.
+// Each chain is built before those that go to it, so a packet meets them in the reverse of the order here.
 func (r *ruleset) compileFlows(name string, queue Queue) *chain {
-	rate := queue.Light.Rate
-	largest := max(smallFrame, min(rate.For(lightBurst), kernel.LargestLightPacket))
+	limits := queue.Light.Limits()
 	heavyFlows := r.dynamicSet("heavy_flows", nftables.TypeMark)
 
 	heavyLeaf := r.compileLeaf(name+"_heavy", queue.ID, queue.LargestFrame)
@@ -53,34 +38,31 @@ func (r *ruleset) compileFlows(name string, queue Queue) *chain {
 
 	// Every light packet passes this limit on their total rate.
 	light := r.addChain(name+"_light", nil)
-	light.add("too much light traffic", step{overBytes(rate)}, goTo(excess))
+	light.add("too much light traffic", step{overBytes(limits.AllBytes)}, goTo(excess))
 	light.add("enqueue", setHandle(queue.Light.ID), accept())
 
 	// Large packets share limits of their own. One from a flow that is heavy keeps it so.
 	large := r.addChain(name+"_large", nil)
 	large.add("still heavy", flowHash(), step{lookUp(heavyFlows)}, goTo(excess))
 	large.add("the MTU has outgrown the queue", mayBeFrameAbove(queue.Light.LargestFrame), goTo(excess))
-	largePackets := overPackets(float64(rate/2)/float64(smallFrame), float64(rate.For(lightBurst)/largest))
-	large.add("a burst of large packets", step{largePackets}, goTo(excess))
-	large.add("too many large packets", step{overBytes(rate / 2)}, goTo(excess))
+	large.add("a burst of large packets", step{overPackets(limits.LargePackets)}, goTo(excess))
+	large.add("too many large packets", step{overBytes(limits.LargeBytes)}, goTo(excess))
 	large.add("light", goTo(light))
 
 	c := r.addChain(name, nil)
-	c.add("too large", longerThan(largest), goTo(excess))
-	c.add("large", longerThan(smallFrame), goTo(large))
+	c.add("too large", longerThan(limits.LargestPacket), goTo(excess))
+	c.add("large", longerThan(limits.SmallFrame), goTo(large))
 	// Small packets are limited for each flow and for each sender. A set's element keeps the limit
 	// that it was created with, so the rate is part of the set's name, and a new rate gets new
 	// sets.
-	prefix := fmt.Sprintf("%s_at_%.0f", name, rate)
-	c.add("a fast flow", flowHash(), update(r.dynamicSet(prefix+"_flows", nftables.TypeMark), overBytes(rate/2)), goTo(excess))
+	prefix := fmt.Sprintf("%s_at_%.0f", name, queue.Light.Rate)
+	flows := r.dynamicSet(prefix+"_flows", nftables.TypeMark)
+	c.add("a fast flow", flowHash(), update(flows, overBytes(limits.FlowBytes)), goTo(excess))
 	c.add("heavy for now", flowHash(), step{lookUp(heavyFlows)}, goTo(heavyLeaf))
-	// A limit on bytes always allows a second's worth at once, so only a limit on packets can stop
-	// a flood at its start.
-	const minBurst = 12
-	senders := overPackets(float64(rate)/float64(typicalSmallFrame), max(minBurst, float64(rate.For(lightBurst)/smallFrame)))
 	for _, f := range families {
 		source := step{payload(expr.PayloadBaseNetworkHeader, f.source, f.keyType.Bytes)}
-		c.add("a fast sender", f.is(), source, update(r.dynamicSet(prefix+"_senders"+f.suffix, f.keyType), senders), goTo(excess))
+		senders := r.dynamicSet(prefix+"_senders"+f.suffix, f.keyType)
+		c.add("a fast sender", f.is(), source, update(senders, overPackets(limits.SenderPackets)), goTo(excess))
 	}
 	c.add("light", goTo(light))
 	return c
@@ -111,13 +93,12 @@ func overBytes(rate units.Rate) expr.Any {
 	return &expr.Limit{Type: expr.LimitTypePktBytes, Over: true, Unit: expr.LimitTimeSecond, Rate: uint64(min(max(rate, 1), maxRate))}
 }
 
-// overPackets passes the packets that exceed a rate in packets per second, after a burst of so
-// many.
-func overPackets(perSecond, burst float64) expr.Any {
+// overPackets passes the packets that exceed a limit.
+func overPackets(limit PacketLimit) expr.Any {
 	// The kernel counts a packet's time in whole nanoseconds, so a higher rate would be too coarse.
 	const maxRate = 1e8
 	return &expr.Limit{
 		Type: expr.LimitTypePkts, Over: true, Unit: expr.LimitTimeSecond,
-		Rate: uint64(min(max(perSecond, 1), maxRate)), Burst: uint32(min(max(burst, 1), maxRate)),
+		Rate: uint64(min(max(limit.PerSecond, 1), maxRate)), Burst: uint32(min(max(limit.Burst, 1), maxRate)),
 	}
 }

@@ -14,14 +14,12 @@ import (
 // nftables rule can only require all of its tests. So a match that allows alternatives, such as
 // either IP version or several protocols, becomes one rule for each combination.
 
-// compileMatches adds the chain that tags a packet with the first class that it matches, unless it
-// has a class already.
+// compileMatches adds the chain that tags a packet with the first class that it matches.
 //
 // Consecutive matches that select only pods form a run. A run becomes one map from source address
 // to class, so it costs a packet one lookup however many classes it covers.
 func (r *ruleset) compileMatches(name string, link Link) *chain {
 	c := r.addChain(name, nil)
-	stopIfClassified(c)
 	// run maps each address of the present run to the chain that tags it. It is nil between runs.
 	var run map[netip.Addr]*chain
 	endRun := func() {
@@ -37,6 +35,9 @@ func (r *ruleset) compileMatches(name string, link Link) *chain {
 	for _, class := range link.Classes {
 		var tagger *chain
 		for i, match := range class.Matches {
+			if len(match.Cgroups) > 0 {
+				continue
+			}
 			if !match.onlyPods() {
 				endRun()
 				r.compileMatch(c, fmt.Sprintf("%s_%x_%d", name, uint16(class.ID), i), class, match)
@@ -63,13 +64,16 @@ func (r *ruleset) compileMatches(name string, link Link) *chain {
 // onlyPods reports whether the source address is all that the match tests. It must mention every
 // other field of Match.
 func (m Match) onlyPods() bool {
-	return m.Sender == Pods && len(m.Destinations)+len(m.Ports)+len(m.SourcePorts)+len(m.DSCP) == 0
+	return m.Sender == Pods && len(m.Sources)+len(m.Destinations)+len(m.Ports)+len(m.SourcePorts)+len(m.DSCP) == 0
 }
 
-// stopIfClassified adds a rule that returns if the packet has a class. The tag datapath.Host does
-// not count as one: it only says that the node itself sent the packet.
-func stopIfClassified(c *chain) {
+// compileClassify adds the chain that tries the matches on a packet that has not been through them.
+// The tag datapath.Host only says that the node itself sent the packet.
+func (r *ruleset) compileClassify(name string, matches *chain) *chain {
+	c := r.addChain(name, nil)
 	c.add("classified", hasAnyTag(), lacksTag(datapath.Host), returnToCaller())
+	c.add("match", goTo(matches))
+	return c
 }
 
 // compileMatch appends the rules for one match to c. The names of the sets and chains that it adds
@@ -91,7 +95,7 @@ func (r *ruleset) compileMatch(c *chain, prefix string, class Class, match Match
 	}
 	// The chain of code points returns here whether or not it tagged the packet.
 	if len(match.DSCP) > 0 {
-		stopIfClassified(c)
+		c.add("classified", hasClassTag(), returnToCaller())
 	}
 }
 
@@ -110,13 +114,13 @@ func (r *ruleset) compileCodePoints(name string, class Class, points []DSCP) *ch
 // addressAlternatives returns a test for each IP version that can satisfy the match. If the match
 // allows any address, it returns one empty test.
 func (r *ruleset) addressAlternatives(prefix string, match Match) []step {
-	if match.Sender != Pods && len(match.Destinations) == 0 {
+	if match.Sender != Pods && len(match.Sources)+len(match.Destinations) == 0 {
 		return []step{nil}
 	}
 	var alternatives []step
 	for _, f := range families {
-		networks := f.spans(match.Destinations)
-		if len(match.Destinations) > 0 && len(networks) == 0 {
+		from, to := f.spans(match.Sources), f.spans(match.Destinations)
+		if len(match.Sources) > 0 && len(from) == 0 || len(match.Destinations) > 0 && len(to) == 0 {
 			continue
 		}
 		test := f.is()
@@ -124,8 +128,11 @@ func (r *ruleset) addressAlternatives(prefix string, match Match) []step {
 			// The set exists even while it is empty, so that pod churn changes no rule.
 			test = append(test, f.sourceIn(r.addSet(prefix+"_pods"+f.suffix, f.keyType, f.elements(match.Pods)))...)
 		}
-		if len(networks) > 0 {
-			test = append(test, f.destinationIn(r.addIntervalSet(prefix+"_to"+f.suffix, f.keyType, networks))...)
+		if len(from) > 0 {
+			test = append(test, f.sourceIn(r.addIntervalSet(prefix+"_from"+f.suffix, f.keyType, from))...)
+		}
+		if len(to) > 0 {
+			test = append(test, f.destinationIn(r.addIntervalSet(prefix+"_to"+f.suffix, f.keyType, to))...)
 		}
 		alternatives = append(alternatives, test)
 	}

@@ -1,6 +1,8 @@
 package classifier
 
 import (
+	"math"
+
 	"github.com/google/nftables/expr"
 	"golang.org/x/sys/unix"
 
@@ -18,14 +20,13 @@ func priorityBits(mask uint32, op expr.CmpOp, value uint32) step {
 func hasTag(id datapath.ID) step   { return priorityBits(datapath.TagBits, expr.CmpOpEq, id.Tag()) }
 func lacksTag(id datapath.ID) step { return priorityBits(datapath.TagBits, expr.CmpOpNeq, id.Tag()) }
 
-func hasAnyTag() step { return priorityBits(datapath.TagPrefixBits, expr.CmpOpEq, datapath.TagPrefix) }
-func lacksAnyTag() step {
-	return priorityBits(datapath.TagPrefixBits, expr.CmpOpNeq, datapath.TagPrefix)
-}
+func hasAnyTag() step   { return priorityBits(datapath.PrefixBits, expr.CmpOpEq, datapath.TagPrefix) }
+func lacksAnyTag() step { return priorityBits(datapath.PrefixBits, expr.CmpOpNeq, datapath.TagPrefix) }
+func hasStamp() step    { return priorityBits(datapath.PrefixBits, expr.CmpOpEq, datapath.StampPrefix) }
 
-// hasUnclaimedTag passes a tag that no running meter will remove.
-func hasUnclaimedTag() step {
-	return priorityBits(datapath.TagPrefixBits|datapath.TagForMeter, expr.CmpOpEq, datapath.TagPrefix)
+// hasClassTag passes the tag of a traffic class, and not that of the node's own or of unclassified packets.
+func hasClassTag() step {
+	return append(hasAnyTag(), priorityBits(datapath.ClassBits, expr.CmpOpNeq, 0)...)
 }
 
 // hasLargePriority passes a priority above 15, which a tag has no room to keep. Tags and handles
@@ -47,10 +48,24 @@ func goByTag(verdicts *set) step {
 	}
 }
 
-// These steps keep the bits that hold the packet's own priority.
-func tag(id datapath.ID) step { return editPriority(datapath.OwnPriorityBits, id.Tag()) }
-func untag() step             { return editPriority(datapath.OwnPriorityBits, 0) }
-func leaveTagForMeter() step  { return editPriority(^datapath.TagForMeter, datapath.TagForMeter) }
+// untag restores the packet's own priority.
+func untag() step { return editPriority(datapath.OwnPriorityBits, 0) }
+
+// tag keeps the bits that hold the packet's own priority and its sender.
+func tag(id datapath.ID) step { return editPriority(^datapath.TagBits, id.Tag()) }
+
+// tagWithSender tags a packet as unclassified, with a hash of its source address. Its own priority
+// is lost, because a rule cannot combine two values.
+func (f family) tagWithSender() step {
+	return step{
+		payload(expr.PayloadBaseNetworkHeader, f.source+f.keyType.Bytes-4, 4),
+		&expr.Hash{
+			Type: expr.HashTypeJenkins, SourceRegister: register, DestRegister: register, Length: 4, Modulus: math.MaxInt32, Seed: 1,
+		},
+		maskXor(native(datapath.SenderBits), native(datapath.Pods.Tag())),
+		storePriority(),
+	}
+}
 
 // These steps overwrite the whole priority.
 func replaceWithTag(id datapath.ID) step { return writePriority(id.Tag()) }

@@ -18,7 +18,8 @@ import (
 // used. Any other error leaves that open.
 func ProbeModules() map[string]error {
 	results := map[string]error{"nf_tables": rehearse("nf_tables", essentials())}
-	for module, expression := range map[string]step{"nft_hash": flowHash(), "nft_limit": {overPackets(1, 1)}, "nft_counter": count()} {
+	optional := map[string]step{"nft_hash": flowHash(), "nft_limit": {overPackets(PacketLimit{1, 1})}, "nft_counter": count()}
+	for module, expression := range optional {
 		if results["nf_tables"] != nil {
 			results[module] = errors.New("cannot try it without nf_tables")
 			continue

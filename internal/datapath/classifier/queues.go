@@ -3,7 +3,6 @@ package classifier
 import (
 	"encoding/binary"
 	"fmt"
-	"slices"
 
 	"github.com/google/nftables/expr"
 
@@ -12,42 +11,31 @@ import (
 	"github.com/tailbound/tailbound/internal/model/units"
 )
 
-// This file has the last stage for a packet that leaves by a shaped link: its tag is replaced with
-// the handle of an HTB leaf.
+// This file has the last stage for a packet that leaves by a shaped link with no eBPF programs: its
+// tag is replaced with the handle of an HTB leaf.
 
 // compileQueues adds the chain that classifies and marks each packet leaving by a shaped link, and
 // then sends it to one of the link's leaves.
-func (r *ruleset) compileQueues(name string, link Link, matches, marks *chain, basic bool) *chain {
+func (r *ruleset) compileQueues(name string, link Link, classify, marks *chain, basic bool) *chain {
 	c := r.addChain(name, nil)
-	c.add("classify", jump(matches))
+	c.add("classify", jump(classify))
 	if len(marks.rules) > 0 {
 		c.add("mark", jump(marks))
 	}
 	byTag := map[datapath.ID]*chain{}
-	// enqueue adds the chain for packets tagged with id. They get the given handle, which takes
-	// them to the leaf.
-	enqueue := func(id, leaf, handle datapath.ID) {
-		queue := Queue{ID: leaf}
-		if i := slices.IndexFunc(link.Queues, func(q Queue) bool { return q.ID == leaf }); i >= 0 {
-			queue = link.Queues[i]
-		}
-		chainName := fmt.Sprintf("%s_%x", name, uint16(id))
+	// enqueue adds the chain that takes the packets tagged with id to a leaf.
+	enqueue := func(id, leaf datapath.ID) {
+		queue, chainName := link.Queue(leaf), fmt.Sprintf("%s_%x", name, uint16(id))
 		if queue.Light.ID == 0 || basic {
-			byTag[id] = r.compileLeaf(chainName, handle, queue.LargestFrame)
+			byTag[id] = r.compileLeaf(chainName, leaf, queue.LargestFrame)
 		} else {
 			byTag[id] = r.compileFlows(chainName, queue)
 		}
 	}
-	enqueue(datapath.Host, datapath.Host, datapath.Host)
-	enqueue(datapath.Pods, datapath.Pods, datapath.Pods)
+	enqueue(datapath.Host, datapath.Host)
+	enqueue(datapath.Pods, datapath.Pods)
 	for _, class := range link.Classes {
-		// A class of the common queue keeps its own handle, so that the meter can recognise it. The
-		// filters of shaper.AddCommonFilters take it to the queue.
-		if class.Queue == datapath.Common && !link.Relabel {
-			enqueue(class.ID, class.Queue, class.ID)
-		} else {
-			enqueue(class.ID, class.Queue, class.Queue)
-		}
+		enqueue(class.ID, class.Queue)
 	}
 	c.add("the node's own, or a class's", goByTag(r.addTagMap(name+"_queues", byTag)))
 	c.add("unclassified, or another link's", goTo(byTag[datapath.Pods]))

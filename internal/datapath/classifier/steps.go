@@ -89,6 +89,9 @@ func hasSocket() step {
 	return step{meta(expr.MetaKeySKUID), compare(expr.CmpOpNeq, native(math.MaxUint32))}
 }
 
+// cameIn passes a packet that has an incoming interface.
+func cameIn() step { return step{meta(expr.MetaKeyIIF), compare(expr.CmpOpNeq, native(0))} }
+
 func isProtocol(p Protocol) step {
 	return step{meta(expr.MetaKeyL4PROTO), compare(expr.CmpOpEq, []byte{byte(p)})}
 }

@@ -14,9 +14,12 @@ import (
 // trialSet holds the names of those links' interfaces. No rule uses it.
 const trialSet = "on_trial"
 
-func (r *ruleset) compileTrials(links []Link) {
+func (r *ruleset) compileTrials(rules Rules) {
 	var elements []nftables.SetElement
-	for _, link := range links {
+	for _, name := range rules.InboundOnTrial {
+		elements = append(elements, nftables.SetElement{Key: padded(name)})
+	}
+	for _, link := range rules.Links {
 		if link.OnTrial {
 			elements = append(elements, nftables.SetElement{Key: padded(link.Interfaces[0])})
 		}

@@ -14,19 +14,22 @@ import (
 // having bypassed its queue.
 
 // opaqueTunnels are the kinds of device whose outer packets do not inherit the inner packet's
-// priority. Those packets then look like the node's own traffic.
+// priority. Unless an eBPF program carries their class, they look like the node's own traffic.
 var opaqueTunnels = []string{"tun", "wireguard", "ovpn", "ovpn-dco"}
 
 const opaqueChain = "opaque_tunnels"
 
 // compileOpaqueTunnels adds a chain that counts, by class, what enters such a tunnel, and the rules
 // of post that lead to it.
-func (r *ruleset) compileOpaqueTunnels(post *chain, links []Link) {
+func (r *ruleset) compileOpaqueTunnels(post *chain, rules Rules) {
 	c := r.addChain(opaqueChain, nil)
-	for _, class := range distinctClasses(links) {
+	for _, class := range DistinctClasses(rules.Links) {
 		c.add(class.Name, hasTag(class.ID), count())
 	}
 	c.add("unclassified", hasTag(datapath.Pods), count())
+	for _, name := range rules.CarryingTunnels {
+		post.add("it will keep its class", leavesBy(name), accept())
+	}
 	for _, kind := range opaqueTunnels {
 		post.add("it will lose its class", leavesByKind(kind), goTo(c))
 	}

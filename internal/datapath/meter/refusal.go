@@ -13,8 +13,8 @@ import (
 // This file explains why the kernel refuses a meter. It gives the same error, EPERM, for a missing
 // capability and for too low a limit on locked memory.
 
-// wrapError marks the errors that a retry cannot fix as unsupported, and says what is missing.
-func wrapError(err error) error {
+// Explain marks the errors that a retry cannot fix as unsupported, and says what is missing.
+func Explain(err error) error {
 	switch {
 	case errors.Is(err, unix.EPERM):
 		return currentProcess().refusal()
@@ -73,11 +73,11 @@ func (p process) chargesMemlock() bool {
 	return err == nil && (major < 5 || major == 5 && minor < 11)
 }
 
-// newMap makes a map, after raising RLIMIT_MEMLOCK as far as a process may without SYS_RESOURCE.
-func newMap(spec *ebpf.MapSpec) (*ebpf.Map, error) {
+// RaiseMemlock raises RLIMIT_MEMLOCK as far as a process may without SYS_RESOURCE. Call it before
+// making a map.
+func RaiseMemlock() {
 	var limit unix.Rlimit
 	if unix.Getrlimit(unix.RLIMIT_MEMLOCK, &limit) == nil && limit.Cur < limit.Max {
 		_ = unix.Setrlimit(unix.RLIMIT_MEMLOCK, &unix.Rlimit{Cur: limit.Max, Max: limit.Max}) // if it matters, the map fails
 	}
-	return ebpf.NewMap(spec)
 }

@@ -3,7 +3,7 @@
 // with Start and Pacer.tick.
 //
 // Each paced class has two queues. The classifier sends its packets to the plain queue, whose rate
-// is fixed. The meter redirects them to the paced queue, but only while a meter.Lease lasts, and
+// is fixed. An eBPF program redirects them to the paced queue, but only while a meter.Lease lasts, and
 // the pacer's ticks renew that lease. So if the pacer stops for any reason, traffic returns to the
 // plain queues and is not left at a stale rate.
 package pacer
@@ -77,7 +77,7 @@ type State struct {
 
 // Pacer paces one link in a goroutine of its own. It is safe for concurrent use.
 type Pacer struct {
-	// Lease must be given to the interface's meter.
+	// Lease must be given to the interface's programs.
 	Lease    *meter.Lease
 	observer Observer
 

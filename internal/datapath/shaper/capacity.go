@@ -14,20 +14,20 @@ import (
 // This file reads what the agent needs to check that a link's declared capacity is plausible: the
 // traffic and the speed of the interface, and the capacity that is already installed.
 
-// SentByInterface returns the bytes that each interface has sent since it was created, keyed by the
-// interface's index.
-func SentByInterface() (map[int]units.Bytes, error) {
+// Carried returns the bytes that each interface has sent and received since it was created.
+func Carried() (map[datapath.Side]units.Bytes, error) {
 	links, err := datapath.RetryDump(netlink.LinkList)
 	if err != nil {
 		return nil, fmt.Errorf("list interfaces: %w", err)
 	}
-	sent := make(map[int]units.Bytes, len(links))
+	carried := make(map[datapath.Side]units.Bytes, 2*len(links))
 	for _, link := range links {
 		if attrs := link.Attrs(); attrs.Statistics != nil {
-			sent[attrs.Index] = units.Bytes(attrs.Statistics.TxBytes)
+			carried[datapath.Side{Device: attrs.Index, Direction: datapath.Egress}] = units.Bytes(attrs.Statistics.TxBytes)
+			carried[datapath.Side{Device: attrs.Index, Direction: datapath.Ingress}] = units.Bytes(attrs.Statistics.RxBytes)
 		}
 	}
-	return sent, nil
+	return carried, nil
 }
 
 // Speed returns the line speed of a physical interface or a bond, or zero if that is not known. It

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -46,8 +47,8 @@ func read(dev Device) (state, error) {
 	}
 	if !s.hasRoot {
 		if foreign != nil {
-			return s, fmt.Errorf("%w: %s has a qdisc that tailbound did not make (%s %x:): remove it, or name another interface",
-				ErrConflict, dev.Name, foreign.Type(), foreign.Attrs().Handle>>16)
+			return s, fmt.Errorf("%w: %s has a qdisc that tailbound did not make (%s %x:): %s",
+				ErrConflict, dev.Name, foreign.Type(), foreign.Attrs().Handle>>16, remedy(qdiscs))
 		}
 		return s, nil
 	}
@@ -65,6 +66,17 @@ func read(dev Device) (state, error) {
 		s.classes[id] = found
 	}
 	return s, err
+}
+
+// remedy says what to do about an interface's foreign qdiscs.
+func remedy(qdiscs []netlink.Qdisc) string {
+	const general = "remove it, or name another interface"
+
+	// Cilium's bandwidth manager installs fq, and puts it back if it is only removed.
+	if slices.ContainsFunc(qdiscs, func(q netlink.Qdisc) bool { return q.Type() == "fq" }) {
+		return general + ". If Cilium's bandwidth manager made it, first set Cilium's bandwidthManager.enabled to false"
+	}
+	return general
 }
 
 // fifoOf decodes a TBF qdisc. See unlimitedRate for how splitAbove is stored.

@@ -123,10 +123,11 @@ func Remove(name string) (removed bool, err error) {
 
 // RemoveExcept deletes our tree from every interface but the named ones, which
 // brings back the kernel's default qdisc. It returns the names of those it cleared.
+// It leaves detours for RemoveDetoursExcept.
 func RemoveExcept(keep []string) (cleared []string, err error) {
 	shaped, err := Shaped()
 	for _, dev := range shaped {
-		if slices.Contains(keep, dev.Name) {
+		if slices.Contains(keep, dev.Name) || isDetour(dev.Name) {
 			continue
 		}
 		if deleteErr := deleteRoot(dev); deleteErr != nil {

@@ -95,7 +95,7 @@ func htbRequest(dev Device, id datapath.ID, wanted class, flags int) *nl.Netlink
 // deleteClass deletes a class that has no children, and drops its queued packets.
 func deleteClass(dev Device, id datapath.ID) error {
 	if id == datapath.Common {
-		if err := dropFilters(dev); err != nil {
+		if err := DropOldFilters(dev); err != nil {
 			return err
 		}
 	}

@@ -97,6 +97,13 @@ func (p *Parser) Link(spec v1alpha1.SharedLinkSpec, mtu int32) planner.Link {
 		p.Fail("spec.discipline",
 			fmt.Sprintf("%q is not known to this version: use FIFO, Priority, GPS, Auto, Linear or Predictive", spec.Discipline))
 	}
+	if spec.Direction == v1alpha1.DirectionIngress {
+		link.Inbound = true
+		if link.Discipline.Paced() {
+			p.Fail("spec.discipline",
+				"paces traffic for the links that follow, and an Ingress link has none: use GPS, Priority, FIFO or Auto")
+		}
+	}
 	if spec.DefaultShare != nil {
 		link.DefaultShare = *spec.DefaultShare
 	}

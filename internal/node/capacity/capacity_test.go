@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tailbound/tailbound/internal/datapath/shaper"
+	"github.com/tailbound/tailbound/internal/datapath"
 	"github.com/tailbound/tailbound/internal/model/units"
 )
 
@@ -27,10 +27,10 @@ func TestWhichCapacitiesLookMistyped(t *testing.T) {
 }
 
 func TestASampleSeesASenderThatHasJustStarted(t *testing.T) {
-	device, start := shaper.Device{Index: 2}, time.Now()
+	device, start := datapath.Side{Device: 2}, time.Now()
 	var h History
 	pass := func(at time.Duration, sent units.Bytes) (units.Rate, time.Duration) {
-		h.add(reading{start.Add(at), map[int]units.Bytes{device.Index: sent}})
+		h.add(reading{start.Add(at), map[datapath.Side]units.Bytes{device: sent}})
 		return h.present(device, start.Add(at))
 	}
 	for _, c := range []struct {

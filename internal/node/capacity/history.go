@@ -3,6 +3,7 @@ package capacity
 import (
 	"time"
 
+	"github.com/tailbound/tailbound/internal/datapath"
 	"github.com/tailbound/tailbound/internal/datapath/shaper"
 	"github.com/tailbound/tailbound/internal/model/units"
 )
@@ -16,7 +17,7 @@ const (
 	sampleWindow = 100 * time.Millisecond
 )
 
-// History is how much each of a node's interfaces has sent lately. The zero History is empty.
+// History is how much each of a node's interfaces has sent and received lately. The zero History is empty.
 type History struct {
 	// readings are oldest first.
 	readings []reading
@@ -28,16 +29,15 @@ type History struct {
 }
 
 type reading struct {
-	at time.Time
-	// sent is by the interface's index.
-	sent map[int]units.Bytes
+	at      time.Time
+	carried map[datapath.Side]units.Bytes
 }
 
 // Update reads the interfaces' counters. It must be called at the start of each pass.
 func (h *History) Update(now time.Time) error {
-	sent, err := shaper.SentByInterface()
+	carried, err := shaper.Carried()
 	if err == nil {
-		h.add(reading{now, sent})
+		h.add(reading{now, carried})
 	}
 	return err
 }
@@ -59,13 +59,13 @@ func (h *History) add(r reading) {
 }
 
 // Mean returns an interface's rate over as much of the last minute as is known.
-func (h *History) Mean(device shaper.Device) units.Rate { return meanRate(h.readings, device) }
+func (h *History) Mean(side datapath.Side) units.Rate { return meanRate(h.readings, side) }
 
 // present returns an interface's rate over the last sampleWindow. If that has not been sampled, it
 // starts a sample, and returns how long to wait for it.
-func (h *History) present(device shaper.Device, now time.Time) (rate units.Rate, wait time.Duration) {
+func (h *History) present(side datapath.Side, now time.Time) (rate units.Rate, wait time.Duration) {
 	if len(h.sample) == 2 {
-		return meanRate(h.sample, device), 0
+		return meanRate(h.sample, side), 0
 	}
 	if len(h.sample) == 0 {
 		h.sample = []reading{h.latest}
@@ -74,11 +74,11 @@ func (h *History) present(device shaper.Device, now time.Time) (rate units.Rate,
 }
 
 // meanRate goes from the first reading that has the interface to the last.
-func meanRate(readings []reading, device shaper.Device) units.Rate {
+func meanRate(readings []reading, side datapath.Side) units.Rate {
 	for _, first := range readings {
 		last := readings[len(readings)-1]
-		if before, known := first.sent[device.Index]; known && last.at.After(first.at) {
-			return max(0, last.sent[device.Index]-before).Per(units.Seconds(last.at.Sub(first.at).Seconds()))
+		if before, known := first.carried[side]; known && last.at.After(first.at) {
+			return max(0, last.carried[side]-before).Per(units.Seconds(last.at.Sub(first.at).Seconds()))
 		}
 	}
 	return 0

@@ -118,7 +118,7 @@ func (t translator) inherit(link Link) *Plan {
 		spec.Interface = v1alpha1.InterfaceName(link.LastInterface)
 	}
 	leaves := t.interfaces.Of(spec, "").Leaves
-	if len(leaves) == 0 {
+	if len(leaves) == 0 || DirectionOf(spec) == datapath.Ingress { // those are the egress link's
 		return nil
 	}
 	p := t.translate(spec, "")
@@ -133,7 +133,6 @@ func (t translator) inherit(link Link) *Plan {
 			class.Queue = class.ID
 		case slices.Contains(leaves, datapath.Common):
 			class.Queue = datapath.Common
-			p.Rules.Relabel = true
 		default:
 			class.Queue = datapath.Pods
 		}

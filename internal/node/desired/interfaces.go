@@ -66,7 +66,7 @@ func (o *owners) claim(p *Plan) error {
 		return nil
 	}
 	for _, owner := range *o {
-		if owner.Spec.Link == p.Spec.Link {
+		if owner.Spec.Link == p.Spec.Link || owner.IsInbound() != p.IsInbound() {
 			continue
 		}
 		if err := conflictBetween(p, owner); err != nil {
@@ -83,7 +83,8 @@ func conflictBetween(p, owner *Plan) error {
 	ours, theirs := p.Device, owner.Device
 	switch {
 	case ours.Index == theirs.Index:
-		return fmt.Errorf("%w: %s already has the link %s: an interface can have only one, so change a nodeSelector or an interface",
+		return fmt.Errorf("%w: %s already has the link %s: an interface can have only one in each direction, "+
+			"so change a nodeSelector or an interface",
 			shaper.ErrConflict, ours.Name, owner.Spec.Link)
 	case ours.Tunnel, theirs.Tunnel, slices.Contains(p.Rules.Interfaces, theirs.Name), slices.Contains(owner.Rules.Interfaces, ours.Name):
 		return fmt.Errorf("%w: a packet could pass both %s and %s, which has the link %s: shape only the lower of the two",

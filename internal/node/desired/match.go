@@ -5,9 +5,10 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
-	"slices"
+	"strings"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/datapath"
 	"github.com/tailbound/tailbound/internal/datapath/classifier"
 	"github.com/tailbound/tailbound/internal/datapath/shaper"
 )
@@ -16,7 +17,7 @@ import (
 func (r *specReader) classes(tree shaper.Tree) (classes []classifier.Class, statuses []v1alpha1.NodeClassStatus) {
 	for _, rules := range r.spec.Classes {
 		class := classifier.Class{Name: rules.Name, ID: r.ids[rules.Name], Queue: r.ids[rules.Queue]}
-		if rules.MarkDSCP != nil && r.spec.Mode != v1alpha1.ModeObserve {
+		if rules.MarkDSCP != nil && r.spec.Mode != v1alpha1.ModeObserve && DirectionOf(r.spec) == datapath.Egress {
 			class.Mark = new(classifier.DSCP(*rules.MarkDSCP))
 		}
 		// A hostNetwork pod has the node's address, so the classifier cannot tell its packets apart.
@@ -47,26 +48,33 @@ func (r *specReader) classes(tree shaper.Tree) (classes []classifier.Class, stat
 
 // match translates one entry of a class's match, given the pods that it selects.
 func (r *specReader) match(in v1alpha1.Match, selected []Pod) classifier.Match {
-	out := classifier.Match{Ports: portRanges(in.Ports), SourcePorts: portRanges(in.SourcePorts)}
+	out := classifier.Match{
+		Sources: r.networks(in.Sources), Destinations: r.networks(in.Destinations),
+		Ports: portRanges(in.Ports), SourcePorts: portRanges(in.SourcePorts),
+	}
 	switch {
 	case in.Host:
 		out.Sender = classifier.Host
 	case selectsPods(in):
 		out.Sender = classifier.Pods
-		for _, pod := range selected {
-			out.Pods = append(out.Pods, pod.addresses...)
-		}
-		slices.SortFunc(out.Pods, netip.Addr.Compare) // so that the same pods always give the same plan
+		out.Pods = addressesOf(selected)
 	}
-	for _, destination := range in.Destinations {
-		network, err := parseNetwork(string(destination))
-		r.invalid(err)
-		out.Destinations = append(out.Destinations, network)
+	for _, path := range in.Cgroups {
+		out.Cgroups = append(out.Cgroups, strings.TrimPrefix(string(path), "/"))
 	}
 	for _, point := range in.DSCP {
 		out.DSCP = append(out.DSCP, classifier.DSCP(point))
 	}
 	return out
+}
+
+func (r *specReader) networks(texts []v1alpha1.CIDR) (networks []netip.Prefix) {
+	for _, text := range texts {
+		network, err := parseNetwork(string(text))
+		r.invalid(err)
+		networks = append(networks, network)
+	}
+	return networks
 }
 
 // parseNetwork reads a CIDR, or a single address.

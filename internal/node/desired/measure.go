@@ -17,17 +17,12 @@ import (
 func (r *specReader) monitor(p *Plan) monitor.Config {
 	timing := cmp.Or(r.spec.Measurement, &v1alpha1.Measurement{})
 	config := monitor.Config{
-		Meter: meter.Config{
-			Interface:  p.Device.Index,
-			Resolution: r.duration(cmp.Or(timing.Resolution, v1alpha1.DefaultResolution)),
-			Light:      map[datapath.ID]datapath.ID{},
-			Observe:    !p.Shapes(),
-		},
-		Window:     r.duration(cmp.Or(timing.Window, v1alpha1.DefaultWindow)),
-		Interval:   r.duration(cmp.Or(timing.Interval, v1alpha1.DefaultInterval)),
-		Replay:     r.replay(p),
-		Device:     p.Device,
-		Interfaces: p.Rules.Interfaces,
+		Meter:    meter.Config{Resolution: r.duration(cmp.Or(timing.Resolution, v1alpha1.DefaultResolution))},
+		Window:   r.duration(cmp.Or(timing.Window, v1alpha1.DefaultWindow)),
+		Interval: r.duration(cmp.Or(timing.Interval, v1alpha1.DefaultInterval)),
+		Replay:   r.replay(p),
+		Device:   p.Device,
+		Inbound:  p.IsInbound(),
 	}
 	for i, class := range p.Rules.Classes {
 		rules := r.spec.Classes[i]
@@ -39,15 +34,10 @@ func (r *specReader) monitor(p *Plan) monitor.Config {
 		config.Classes = append(config.Classes, monitored)
 		config.Meter.IDs = append(config.Meter.IDs, class.ID)
 	}
-	config.Meter.IDs = append(config.Meter.IDs, datapath.Host, datapath.Pods)
+	config.Meter.IDs = append(config.Meter.IDs, datapath.Host, datapath.Pods, datapath.Bypassed)
 
 	if p.Shapes() {
 		config.Leaves = p.Tree.Leaves
-	}
-	for _, leaf := range config.Leaves {
-		if leaf.Light != 0 {
-			config.Meter.Light[leaf.Light] = leaf.ID
-		}
 	}
 	return config
 }
@@ -65,18 +55,14 @@ func (r *specReader) replay(p *Plan) observe.Plan {
 		})
 	}
 
-	// The meter has a column for each class, then for the host and for unclassified pods, then for
-	// all other packets, and last for those that went around the classifier.
+	// The meter has a column for each class, then for the host, for unclassified pods, and for pods that
+	// it cannot tell apart.
 	var queueOfColumn []datapath.ID
 	for i, class := range p.Rules.Classes {
 		queueOfColumn = append(queueOfColumn, class.Queue)
 		replay.Objectives = append(replay.Objectives, r.objective(r.spec.Classes[i].Objective))
 	}
-	bypassedTo := datapath.Host
-	if p.HasCommonQueue() {
-		bypassedTo = datapath.Common
-	}
-	for _, queue := range append(queueOfColumn, datapath.Host, datapath.Pods, datapath.Host, bypassedTo) {
+	for _, queue := range append(queueOfColumn, datapath.Host, datapath.Pods, datapath.Pods) {
 		replay.QueueOf = append(replay.QueueOf, leafIndex(p.Tree, queue))
 	}
 	return replay

@@ -3,6 +3,7 @@ package desired
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/labels"
@@ -14,6 +15,7 @@ import (
 type Pod struct {
 	key                     string
 	labels, namespaceLabels labels.Set
+	requests                corev1.ResourceList
 	hostNetwork             bool
 	// addresses are those that no other pod has a better claim to.
 	addresses []netip.Addr
@@ -36,7 +38,7 @@ func Pods(all []corev1.Pod, namespaceLabels map[string]labels.Set) []Pod {
 		if ofNamespace, known := namespaceLabels[p.Namespace]; known {
 			pods = append(pods, Pod{
 				key: p.Namespace + "/" + p.Name, labels: p.Labels, namespaceLabels: ofNamespace,
-				hostNetwork: p.Spec.HostNetwork, addresses: owned[p],
+				hostNetwork: p.Spec.HostNetwork, requests: ExtendedRequests(p), addresses: owned[p],
 			})
 		}
 	}
@@ -103,4 +105,13 @@ func selectPods(match v1alpha1.Match, pods []Pod) ([]Pod, error) {
 		}
 	}
 	return selected, nil
+}
+
+// addressesOf returns them in order, so that the same pods always give the same plan.
+func addressesOf(pods []Pod) (addresses []netip.Addr) {
+	for _, pod := range pods {
+		addresses = append(addresses, pod.addresses...)
+	}
+	slices.SortFunc(addresses, netip.Addr.Compare)
+	return addresses
 }

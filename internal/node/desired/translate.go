@@ -19,7 +19,9 @@ import (
 type Plan struct {
 	Spec *v1alpha1.NodeLinkSpec
 	// Device is the zero Device if the interface was not found, or is another link's.
-	Device  shaper.Device
+	Device shaper.Device
+	// Detour is zero until WithDetour is called, which is for a shaped ingress link.
+	Detour  shaper.Detour
 	Tree    shaper.Tree
 	Rules   classifier.Link
 	Pacing  pacer.Config
@@ -36,8 +38,32 @@ type Plan struct {
 // Shapes reports whether the plan has queues. Otherwise it only observes.
 func (p *Plan) Shapes() bool { return p.Spec.Mode != v1alpha1.ModeObserve }
 
-// HasCommonQueue reports whether several classes share one queue, as under FIFO.
-func (p *Plan) HasCommonQueue() bool { return leafIndex(p.Tree, datapath.Common) >= 0 }
+// DirectionOf returns a spec's.
+func DirectionOf(spec *v1alpha1.NodeLinkSpec) datapath.Direction {
+	if spec.Direction == v1alpha1.DirectionIngress {
+		return datapath.Ingress
+	}
+	return datapath.Egress
+}
+
+// IsInbound reports whether the plan is for what the node receives.
+func (p *Plan) IsInbound() bool { return p.Rules.Direction == datapath.Ingress }
+
+// Side returns the interface and the direction that the plan is for.
+func (p *Plan) Side() datapath.Side {
+	return datapath.Side{Device: p.Device.Index, Direction: p.Rules.Direction}
+}
+
+// Queues returns the interface that has the plan's tree.
+func (p *Plan) Queues() shaper.Device { return cmp.Or(p.Detour.Queues, p.Device) }
+
+// WithDetour returns a copy of the plan that has its queues there.
+func (p *Plan) WithDetour(detour shaper.Detour) *Plan {
+	moved := *p
+	moved.Detour = detour
+	moved.Monitor.Device = detour.Queues
+	return &moved
+}
 
 func leafIndex(tree shaper.Tree, id datapath.ID) int {
 	return slices.IndexFunc(tree.Leaves, func(leaf shaper.Leaf) bool { return leaf.ID == id })
@@ -91,7 +117,10 @@ func (t translator) translate(spec *v1alpha1.NodeLinkSpec, lastInterface string)
 	iface := t.interfaces.Of(spec, lastInterface)
 
 	p := &Plan{Spec: spec, Device: iface.Device, Tree: r.tree()}
-	p.Rules = classifier.Link{Observe: !p.Shapes(), Interfaces: iface.RoutedAs}
+	p.Rules = classifier.Link{Direction: DirectionOf(spec), Observe: !p.Shapes(), Interfaces: iface.RoutedAs}
+	if p.IsInbound() {
+		p.Rules.Pods = addressesOf(t.pods)
+	}
 	p.Rules.Classes, p.Classes = r.classes(p.Tree)
 	p.Pacing = r.pacing(p.Device, p.Tree)
 	p.Monitor = r.monitor(p)

@@ -1,4 +1,4 @@
-// Package monitor measures one link of a node. It drains the meter into the window of each class,
+// Package monitor measures one link of a node. It drains the meter and the timer into the window of each class,
 // and at the end of each interval decides whether there is anything to report in status.
 package monitor
 
@@ -14,7 +14,7 @@ import (
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/daemon/metrics"
 	"github.com/tailbound/tailbound/internal/datapath"
-	"github.com/tailbound/tailbound/internal/datapath/classifier"
+	"github.com/tailbound/tailbound/internal/datapath/bpf"
 	"github.com/tailbound/tailbound/internal/datapath/meter"
 	"github.com/tailbound/tailbound/internal/datapath/shaper"
 	"github.com/tailbound/tailbound/internal/model/units"
@@ -34,9 +34,10 @@ type Config struct {
 	Classes []Class
 	// Leaves has the kernel's queue for each of Replay's. It is nil in Observe mode.
 	Leaves []shaper.Leaf
+	// Device has those queues.
 	Device shaper.Device
-	// Interfaces are the device, and those through which packets reach it.
-	Interfaces []string
+	// Inbound is true for an ingress link.
+	Inbound bool
 }
 
 // Class is one traffic class to measure.
@@ -55,25 +56,28 @@ type Class struct {
 type Monitor struct {
 	link    string
 	metrics *metrics.Agent
-	// changed is called when there is a new report, or the meter has failed.
+	// changed is called when there is a new report, or the meter's program needs to be put back.
 	changed func()
 	stop    chan struct{}
 
 	// mu guards all that follows, and is held while the goroutine works.
 	mu     sync.Mutex
 	config Config
-	meter  *meter.Meter
-	// exposure lets tags reach the meter of an observed link. It is nil for any other.
-	exposure *classifier.Exposure
+	// meter is nil while the monitor is paused.
+	meter *bpf.Meter
+	// displaced is true if the meter's program was not in its place at the last look.
+	displaced bool
+	// timer is nil for an observed link, which has no queues to wait in, or if timerErr says why.
+	timer    *meter.Timer
+	timerErr error
 	classes  []*observe.Class
 	observer *observe.Link
 	counters map[datapath.ID]shaper.Counters
 	// intervalEnds is when the present interval does, and unclassified counts what no class got in it.
 	intervalEnds time.Time
 	unclassified unclassifiedTally
+	flood        floodWatch
 	reporter     reporter
-	// err is why the meter has stopped.
-	err error
 }
 
 // Start returns a monitor that measures nothing until Follow is called.
@@ -104,34 +108,18 @@ func (m *Monitor) Close() error {
 	return err
 }
 
-func (m *Monitor) stopMeter() (err error) {
-	if m.exposure != nil { // first, so that no tag is left with nothing to take it off
-		err = m.exposure.Close()
-		m.exposure = nil
-	}
-	if m.meter != nil {
-		err = errors.Join(err, m.meter.Close())
-		m.meter = nil
-	}
+func (m *Monitor) stopMeter() error {
+	m.meter = nil
 	m.metrics.Measuring.WithLabelValues(m.link).Set(0)
-	return err
+	return m.stopTimer()
 }
 
-func (m *Monitor) startMeter(s Config) (err error) {
-	m.meter, err = meter.Start(s.Meter)
-	if err == nil && s.Meter.Observe {
-		lifetime := classifier.EndsWithProcess
-		if m.meter.Hook() == meter.Clsact {
-			lifetime = classifier.OutlivesProcess
-		}
-		m.exposure, err = classifier.ExposeTags(s.Interfaces, lifetime)
+func (m *Monitor) stopTimer() (err error) {
+	if m.timer != nil {
+		err = m.timer.Close()
 	}
-	if err != nil {
-		return errors.Join(err, m.stopMeter())
-	}
-	m.unclassified.restart()
-	m.metrics.Measuring.WithLabelValues(m.link).Set(1)
-	return nil
+	m.timer, m.timerErr = nil, nil
+	return err
 }
 
 // Pause stops the meter, and keeps what has been measured.
@@ -141,31 +129,45 @@ func (m *Monitor) Pause() error {
 	return m.stopMeter()
 }
 
-// Follow makes the monitor measure as wanted. It returns the last report, which is nil until the
-// first interval has ended, or else why the meter does not run.
-func (m *Monitor) Follow(wanted Config) (*Report, error) {
+// State is what a monitor has to say.
+type State struct {
+	// Report is the last one, which is nil until the first interval has ended.
+	Report *Report
+	// TimerErr is why the packets of a shaped link are not timed, or nil.
+	TimerErr error
+}
+
+// Follow makes the monitor measure as wanted, from the given meter. The error is from stopping a timer.
+func (m *Monitor) Follow(wanted Config, from *bpf.Meter) (State, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	changed := !reflect.DeepEqual(m.config, wanted)
-	if changed && m.meter != nil {
-		m.drain() // what has been counted so far belongs to the old plan
-	}
-	wasStopped := m.meter == nil || m.err != nil || m.exposure != nil && !m.exposure.IsIntact()
-	if wasStopped { // a report from before the gap is no evidence of the present
+	changed, isNewMeter := !reflect.DeepEqual(m.config, wanted), m.meter != from
+	switch {
+	case m.meter == nil: // a report from before the gap is no evidence of the present
 		m.reporter = newReporter()
 		m.intervalEnds = time.Now().Add(wanted.Interval)
+	case changed && !isNewMeter:
+		m.drain() // what has been counted so far belongs to the old plan
 	}
-	if wasStopped || !reflect.DeepEqual(m.config.Meter, wanted.Meter) || !slices.Equal(m.config.Interfaces, wanted.Interfaces) {
-		stopErr := m.stopMeter()
-		m.err = m.startMeter(wanted)
-		if m.err != nil {
-			return nil, errors.Join(m.err, stopErr)
-		}
+
+	var err error
+	if isNewMeter || wanted.Leaves == nil {
+		err = m.stopTimer()
+	}
+	if m.timer == nil && wanted.Leaves != nil {
+		m.timer, m.timerErr = meter.StartTimer(wanted.Device.Index, wanted.Meter)
 	}
 	if changed {
 		m.adopt(wanted)
 	}
-	return m.reporter.last, nil
+	if isNewMeter {
+		m.meter, m.displaced = from, false
+		m.meter.Discard() // it was made before its program was attached, and would show that time as silence
+		m.observer.Resume()
+		m.unclassified.restart()
+		m.metrics.Measuring.WithLabelValues(m.link).Set(1)
+	}
+	return State{Report: m.reporter.last, TimerErr: m.timerErr}, err
 }
 
 // adopt switches to another Config. It keeps the past of each class that has the same match, and is
@@ -205,7 +207,7 @@ func (m *Monitor) tick(now time.Time) {
 		return
 	}
 	m.drain()
-	if m.err != nil {
+	if m.displaced {
 		m.changed()
 		return
 	}
@@ -226,11 +228,8 @@ func (m *Monitor) drain() {
 		before[i] = *class.Current()
 	}
 	bypassed := m.unclassified.bypassed
-	var lost time.Duration
-	lost, m.err = m.meter.Drain(func(start time.Duration, columns []units.Bytes) {
-		m.observer.Add(seconds(start), columns)
-		m.unclassified.addBin(m.config.Meter, columns)
-	})
+	lost := m.drainMeter()
+	m.drainTimer()
 	readings := m.readQueues()
 	pending, within := m.meter.Pending()
 	if lost > 0 {
@@ -245,8 +244,44 @@ func (m *Monitor) drain() {
 	for i, class := range m.config.Classes {
 		now := m.classes[i].Current()
 		m.metrics.Arrived.WithLabelValues(m.link, class.Name).Add(float64(now.Arrived - before[i].Arrived))
-		m.metrics.Missed.WithLabelValues(m.link, class.Name).Add(float64(now.Missed - before[i].Missed))
+		m.metrics.Missed.WithLabelValues(m.link, class.Name).Add(float64(m.classes[i].MissedSince(before[i])))
 		m.metrics.Dropped.WithLabelValues(m.link, class.Name).Add(float64(now.Dropped - before[i].Dropped))
+	}
+}
+
+// drainMeter returns the length of any time that was not measured. Bins are worthless if the program
+// was out of its place for a part of them.
+func (m *Monitor) drainMeter() (lost time.Duration) {
+	wasDisplaced := m.displaced
+	counting, _ := m.meter.IsCounting() // the reconciler reports an interface that cannot be read
+	m.displaced = !counting
+	if m.displaced || wasDisplaced {
+		return m.meter.Discard()
+	}
+	return m.meter.Drain(func(start time.Duration, columns []units.Bytes) {
+		m.observer.Add(seconds(start), columns)
+		m.unclassified.addBin(m.config.Meter, columns)
+		// Under Observe nothing asks senders to back off, so it says nothing if they do not.
+		if m.config.Inbound && m.config.Leaves != nil {
+			m.flood.addBin(m.config.Meter.Resolution, columns, m.config.Replay.Capacity)
+		}
+	})
+}
+
+func (m *Monitor) drainTimer() {
+	if m.timer == nil {
+		return
+	}
+	err := m.timer.Drain(func(sample meter.Sample) {
+		if sample.Column >= len(m.classes) { // it is no class's
+			return
+		}
+		wait := observe.Wait{Shortest: sample.Shortest, Longest: sample.Longest, Bytes: sample.Bytes}
+		m.observer.AddWait(sample.Column, wait, sample.Timed)
+		m.metrics.Waits.Add(m.link, m.config.Classes[sample.Column].Name, sample.Shortest, sample.Longest, sample.Bytes)
+	})
+	if err != nil { // the next pass starts another
+		m.timerErr = errors.Join(err, m.stopTimer())
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/datapath"
 	"github.com/tailbound/tailbound/internal/datapath/classifier"
 	"github.com/tailbound/tailbound/internal/kube/convert"
 	"github.com/tailbound/tailbound/internal/model/units"
@@ -66,6 +67,8 @@ type finding struct {
 	samples          int
 	rate             units.Rate
 	misses, dropping bool
+	// timed is true if some of its packets were, so that it has a delay.
+	timed bool
 	// marginRose is true if the interval's misses raised the class's margin.
 	marginRose bool
 }
@@ -74,7 +77,7 @@ func (f finding) differsFrom(old finding, interval units.Seconds) bool {
 	low, high := min(f.rate, old.rate), max(f.rate, old.rate)
 	rateChanged := high > materialChange*low && (high-low).For(interval) > negligibleBytes
 	windowChanged := (f.samples == 0) != (old.samples == 0) || float64(f.samples) > materialChange*float64(old.samples)
-	return f.misses != old.misses || f.dropping && !old.dropping || f.marginRose || windowChanged || rateChanged
+	return f.misses != old.misses || f.timed != old.timed || f.dropping && !old.dropping || f.marginRose || windowChanged || rateChanged
 }
 
 // A reporter decides at the end of each interval whether to report.
@@ -110,7 +113,10 @@ func (r *reporter) endInterval(m *Monitor) bool {
 
 // summarise ends the interval, and returns its report without models. It returns nil if no time was measured.
 func (m *Monitor) summarise() *Report {
-	tunnelled, _ := classifier.Tunnelled() // the reconciler reports a table that cannot be read
+	var tunnelled map[datapath.ID]units.Bytes
+	if !m.config.Inbound {
+		tunnelled, _ = classifier.Tunnelled() // the reconciler reports a table that cannot be read
+	}
 	rest := m.unclassified.endInterval(tunnelled)
 	m.metrics.Bypassed.WithLabelValues(m.link).Add(float64(rest.allTunnelled()))
 
@@ -120,10 +126,11 @@ func (m *Monitor) summarise() *Report {
 	for i, class := range m.config.Classes {
 		latest, whole := m.classes[i].EndInterval()
 		allowances = append(allowances, latest.Arrived*units.Bytes(cmp.Or(class.Allowed, notableBypass)))
-		c := describe(class, latest, whole, m.classes[i].Samples())
+		c := describe(class, m.classes[i], latest, whole)
 		// A miss says that the model fell short only if the class was planned from one, and admitted.
 		planned := !class.Refused && m.reporter.last != nil && m.reporter.last.classes[class.Name].model != nil
-		c.marginRose = m.classes[i].Adapt(planned && c.misses && latest.MissedShare() > class.Allowed)
+		latestMissed, _ := m.classes[i].MissedShare(latest)
+		c.marginRose = m.classes[i].Adapt(planned && c.misses && latestMissed > class.Allowed)
 		c.forgotten = c.samples == 0 && whole.Time > 0.9*seconds(m.config.Window)
 		c.tunnelled = rest.rateAbove(rest.tunnelled[class.ID], allowances[i])
 		report.classes[class.Name] = c
@@ -137,6 +144,9 @@ func (m *Monitor) summarise() *Report {
 		notable = max(notable, slices.Min(allowances))
 	}
 	report.Measurement.Bypassed = rest.rateAbove(rest.bypassed, notable)
+	if flood := m.flood.endInterval(); flood > 0 {
+		report.Measurement.Flood = convert.RateRoundedUp(flood)
+	}
 	report.Unclassified = rest.status()
 	return report
 }
@@ -147,7 +157,8 @@ func (r *Report) differsFrom(old *Report, interval units.Seconds) bool {
 			return true
 		}
 	}
-	return cameOrWent(old.Measurement.Bypassed, r.Measurement.Bypassed) || cameOrWent(old.Unclassified.Tunnelled, r.Unclassified.Tunnelled)
+	return cameOrWent(old.Measurement.Bypassed, r.Measurement.Bypassed) || cameOrWent(old.Measurement.Flood, r.Measurement.Flood) ||
+		cameOrWent(old.Unclassified.Tunnelled, r.Unclassified.Tunnelled)
 }
 
 // fitModels adds to a report the model of each class that has enough samples.
@@ -203,16 +214,28 @@ func calibrationProbability(classes []Class) float64 {
 
 func cameOrWent(was, is v1alpha1.Rate) bool { return (was == "") != (is == "") }
 
-func describe(class Class, last, whole observe.Tally, samples int) classReport {
-	c := classReport{finding: finding{samples: samples, rate: last.Rate()}}
-	if samples == 0 {
+func describe(class Class, seen *observe.Class, last, whole observe.Tally) classReport {
+	c := classReport{finding: finding{samples: seen.Samples(), rate: last.Rate()}}
+	if c.samples == 0 {
 		return c
 	}
 	c.observed = &v1alpha1.Observed{Rate: convert.RateRoundedUp(last.Rate()), Dropped: units.Round(whole.DroppedShare())}
-	if class.Allowed > 0 && whole.Judged > 0 {
-		c.observed.Missed = new(units.Round(whole.MissedShare()))
+	if class.Allowed == 0 {
+		return c
+	}
+	if whole.Judged > 0 {
+		share, byTiming := seen.MissedShare(whole)
+		c.observed.Missed = new(units.Round(share))
+		c.observed.Method = v1alpha1.MethodReplay
+		if byTiming {
+			c.observed.Method = v1alpha1.MethodTiming
+		}
 		c.misses = *c.observed.Missed > class.Allowed
 		c.dropping = whole.Dropped > 0
+	}
+	c.timed = whole.Timed > 0
+	if c.timed {
+		c.observed.Delay = convert.DurationRoundedUp(whole.Waits.ExceededBy(class.Allowed))
 	}
 	return c
 }

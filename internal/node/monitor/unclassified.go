@@ -13,7 +13,7 @@ import (
 // An unclassifiedTally counts, over one interval, the traffic that reached no class's queue.
 type unclassifiedTally struct {
 	time units.Seconds
-	// bypassed never met the classifier. It is also part of what the host's queue got.
+	// bypassed came from pods that could not be told apart. It is also part of what the pods' queue got.
 	bypassed   units.Bytes
 	host, pods queueTally
 	// tunnelled is, by class, what entered a tunnel that hides the class. It is set as the interval ends.
@@ -36,15 +36,17 @@ func (t *unclassifiedTally) restart() {
 	t.tunnelledBefore, _ = classifier.Tunnelled() // without it, the first interval only takes a reading
 }
 
-// addBin takes the meter's columns, which end with the host's and the pods'.
+// addBin takes the meter's columns, which end with the host's, the pods' and the bypassed one.
 func (t *unclassifiedTally) addBin(c meter.Config, columns []units.Bytes) {
 	bin := seconds(c.Resolution)
 	t.time += bin
 	t.settling = max(0, t.settling-bin)
-	t.host.Arrived += columns[len(c.IDs)-2] + columns[c.Other()] + columns[c.Bypassed()]
-	t.pods.Arrived += columns[len(c.IDs)-1]
+	rest := columns[len(columns)-3:]
+	host, pods, bypassed := rest[0], rest[1], rest[2]
+	t.host.Arrived += host
+	t.pods.Arrived += pods + bypassed
 	if t.settling == 0 {
-		t.bypassed += columns[c.Bypassed()]
+		t.bypassed += bypassed
 	}
 }
 
@@ -61,7 +63,7 @@ func (t *unclassifiedTally) addReadings(readings []observe.Reading) {
 func (t *unclassifiedTally) endInterval(tunnelledSoFar map[datapath.ID]units.Bytes) unclassifiedTally {
 	ended := *t
 	*t = unclassifiedTally{settling: ended.settling, tunnelledBefore: tunnelledSoFar}
-	if ended.tunnelledBefore == nil {
+	if ended.tunnelledBefore == nil || tunnelledSoFar == nil {
 		return ended
 	}
 	ended.tunnelled = map[datapath.ID]units.Bytes{}

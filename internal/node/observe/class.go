@@ -20,15 +20,21 @@ type Class struct {
 	intervals int
 	// raised is the share by which the class's misses have raised its margin.
 	raised float64
+	// objective is that of the present plan, or nil.
+	objective *Objective
 }
 
 // Tally is what happened to a class during some length of time.
 type Tally struct {
 	Time    units.Seconds
 	Arrived units.Bytes
-	// Judged is the bytes that have been compared with the objective, and Missed those of them that
-	// missed it.
+	// Judged is the bytes that the replay has compared with the objective, and Missed those of them
+	// that missed it.
 	Judged, Missed units.Bytes
+	// Timed is the bytes whose packets were timed. Waits has those that they stand for, and Late is how
+	// many of these waited longer than the objective's delay.
+	Timed, Late units.Bytes
+	Waits       Waits
 	// Sent and Dropped count the frames of the class's queue, which other classes may share.
 	Sent, Dropped uint64
 }
@@ -40,6 +46,9 @@ func (t Tally) plus(other Tally) Tally {
 		Arrived: t.Arrived + other.Arrived,
 		Judged:  t.Judged + other.Judged,
 		Missed:  t.Missed + other.Missed,
+		Timed:   t.Timed + other.Timed,
+		Late:    t.Late + other.Late,
+		Waits:   t.Waits.plus(other.Waits),
 		Sent:    t.Sent + other.Sent,
 		Dropped: t.Dropped + other.Dropped,
 	}
@@ -56,10 +65,37 @@ func (t Tally) Rate() units.Rate {
 // DroppedShare returns the share of the queue's frames that were dropped.
 func (t Tally) DroppedShare() float64 { return float64(t.Dropped) / max(1, float64(t.Sent+t.Dropped)) }
 
-// MissedShare returns the share of the judged bytes that missed the objective, or the dropped share
-// if that is higher.
-func (t Tally) MissedShare() float64 {
-	return max(float64(t.Missed/max(1, t.Judged)), t.DroppedShare())
+// MissedShare returns the share of a tally's bytes that missed the objective or were dropped, and
+// whether that figure comes from timing packets or from the replay.
+//
+// Timing sees what the replay leaves out, so it decides alone where it saw nearly every byte. But it
+// cannot see a backlog, or a burst that came while the tap was closed. Then the higher figure counts.
+func (c *Class) MissedShare(t Tally) (share float64, byTiming bool) {
+	// The tap counts an offloaded packet's headers once, and the meter once for each frame.
+	const nearlyAll = 0.9
+
+	dropped := t.DroppedShare()
+	replayed := max(float64(t.Missed/max(1, t.Judged)), dropped)
+	if t.Timed == 0 || c.objective == nil || c.objective.Delay == nil {
+		return replayed, false
+	}
+	timed := dropped + (1-dropped)*float64(t.Late/t.Waits.total())
+	sawAll := c.objective.Backlog == nil && float64(t.Timed) >= nearlyAll*(1-dropped)*float64(t.Judged)
+	if sawAll || timed >= replayed {
+		return timed, true
+	}
+	return replayed, false
+}
+
+// MissedSince returns the bytes that have missed the objective since the present tally was as given.
+// It takes the method that MissedShare takes for the interval so far.
+func (c *Class) MissedSince(before Tally) units.Bytes {
+	now := c.Current()
+	if _, byTiming := c.MissedShare(*now); !byTiming {
+		return now.Missed - before.Missed
+	}
+	dropped := Tally{Sent: now.Sent - before.Sent, Dropped: now.Dropped - before.Dropped}.DroppedShare()
+	return now.Late - before.Late + units.Bytes(dropped)*(now.Arrived-before.Arrived)
 }
 
 // NewClass returns a class that has sent nothing. Its window covers span, in bins of the given

@@ -79,7 +79,7 @@ func TestDroppedFramesAreWorkedOutFromBytes(t *testing.T) {
 // Two columns feed one queue here, so the estimate must add them up.
 func TestEachReadingCountsOnlyTheDropsSinceTheLast(t *testing.T) {
 	class := NewClass(bin, 100, 1)
-	plan := Plan{Capacity: perBin.Per(bin), Packet: 60_000, Frame: 1500, Queues: []Queue{unbounded(0, 1)}, QueueOf: []int{0, 0}}
+	plan := Plan{Capacity: perBin.Per(bin), Packet: 60_000, Frame: 1500, Queues: []Queue{unbounded(0, 1)}, QueueOf: []int{0, 0}, Objectives: []*Objective{nil}}
 	link := NewLink(plan, bin, []*Class{class})
 	for link.grace > 0 {
 		link.Add(0, []units.Bytes{0, 0})

@@ -2,8 +2,9 @@
 // and the share of its bytes that missed their objective. It does not depend on the kernel or on
 // Kubernetes, and nothing in it is safe for concurrent use.
 //
-// Packets are not timed. Instead, the measured arrivals are replayed through a fluid simulation of
-// the link's queues, which is regularly corrected against the kernel's real backlogs.
+// That share is found in two ways. Where packets are timed, it comes from their waits (waits.go).
+// The measured arrivals are also replayed through a fluid simulation of the link's queues, which is
+// regularly corrected against the kernel's real backlogs. That needs no real queues, so it serves Observe too.
 //
 // Start with Link, in this file: Link.Add takes each bin, and Link.Correct each reading of the
 // kernel's queues. The results collect in a Class (class.go). The simulation is in replay.go, and
@@ -69,7 +70,8 @@ func NewLink(plan Plan, bin units.Seconds, classes []*Class) *Link {
 	const grace units.Seconds = 0.5
 
 	l := &Link{plan: plan, bin: bin, classes: classes, grace: int(grace / bin)}
-	for _, class := range classes {
+	for c, class := range classes {
+		class.objective = plan.Objectives[c]
 		for i, t := range class.tallies {
 			class.tallies[i] = Tally{Time: t.Time, Arrived: t.Arrived}
 		}
@@ -117,6 +119,19 @@ func (l *Link) Add(start units.Seconds, columns []units.Bytes) {
 			tally.Judged += units.Bytes(judged)
 			tally.Missed += units.Bytes(missed)
 		}
+	}
+}
+
+// AddWait takes some bytes of the class with that index, of which so many were really timed.
+func (l *Link) AddWait(class int, wait Wait, timed units.Bytes) {
+	if l.grace > 0 {
+		return
+	}
+	tally, objective := l.classes[class].Current(), l.classes[class].objective
+	tally.Timed += timed
+	tally.Waits.add(wait)
+	if objective != nil && objective.Delay != nil {
+		tally.Late += wait.over(*objective.Delay)
 	}
 }
 

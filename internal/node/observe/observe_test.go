@@ -66,7 +66,7 @@ func TestTheMissedShareIsThatOfAByteByByteQueue(t *testing.T) {
 			}
 			total += amount
 		}
-		assertClose(t, "the share over the "+name, classes[0].Current().MissedShare(), float64(late/total), 0.02)
+		assertClose(t, "the share over the "+name, missedShare(classes[0]), float64(late/total), 0.02)
 	}
 }
 
@@ -88,7 +88,7 @@ func TestTheReplayServesAsThePlanSays(t *testing.T) {
 			for range 10_000 {
 				link.Add(0, []units.Bytes{factor * c.served, 2 * perBin})
 			}
-			assertClose(t, "the missed share "+name, classes[0].Current().MissedShare(), want, 0.02)
+			assertClose(t, "the missed share "+name, missedShare(classes[0]), want, 0.02)
 		}
 	}
 }
@@ -108,7 +108,7 @@ func TestTheReplayPacesAsTheAgentDoes(t *testing.T) {
 		for i := range 20_000 {
 			link.Add(bin*units.Seconds(i), []units.Bytes{perBin / 2})
 		}
-		assertClose(t, "the missed share", class.Current().MissedShare(), want, 0.02)
+		assertClose(t, "the missed share", missedShare(class), want, 0.02)
 	}
 }
 
@@ -117,7 +117,7 @@ func TestWhatOverflowsIsMissed(t *testing.T) {
 	for range 10_000 {
 		link.Add(0, []units.Bytes{1.25 * perBin})
 	}
-	assertClose(t, "the missed share", classes[0].Current().MissedShare(), 0.2, 0.01)
+	assertClose(t, "the missed share", missedShare(classes[0]), 0.2, 0.01)
 }
 
 func TestTheKernelOverrulesTheReplay(t *testing.T) {
@@ -129,7 +129,7 @@ func TestTheKernelOverrulesTheReplay(t *testing.T) {
 			}
 			link.Add(0, []units.Bytes{0.95 * perBin})
 		}
-		return classes[0].Current().MissedShare()
+		return missedShare(classes[0])
 	}
 	assertClose(t, "the share with an empty queue", missed(Reading{Sent: 100}), 0, 0)
 	assertClose(t, "the share with a standing queue", missed(Reading{Sent: 100, Backlog: 50 * perBin}), 1, 0.01)
@@ -209,4 +209,9 @@ func TestClassesThatBurstTogetherAreFound(t *testing.T) {
 	if got := Groups(classes); !slices.Equal(got, []int{0, 1, 0}) {
 		t.Errorf("got %v", got)
 	}
+}
+
+func missedShare(c *Class) float64 {
+	share, _ := c.MissedShare(*c.Current())
+	return share
 }

@@ -23,7 +23,7 @@ func NewPacer(observer func() pacer.Observer) *Pacer { return &Pacer{observer: o
 
 // Pacing is how a link's pacer is doing. The zero value is that of a link that is not paced.
 type Pacing struct {
-	// Lease is what the meter needs to send packets to the paced queues.
+	// Lease is what the programs need to send packets to the paced queues.
 	Lease *meter.Lease
 	// Throttled are the queues whose senders are slowed by waiting for the pacer.
 	Throttled []datapath.ID

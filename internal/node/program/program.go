@@ -10,18 +10,33 @@ import (
 
 	"sigs.k8s.io/controller-runtime/pkg/log"
 
+	"github.com/tailbound/tailbound/internal/datapath/bpf"
+	"github.com/tailbound/tailbound/internal/datapath/cgroup"
 	"github.com/tailbound/tailbound/internal/datapath/classifier"
+	"github.com/tailbound/tailbound/internal/datapath/hook"
 	"github.com/tailbound/tailbound/internal/datapath/shaper"
 	"github.com/tailbound/tailbound/internal/node/desired"
 	"github.com/tailbound/tailbound/internal/node/trial"
 )
 
-// A Programmer writes the queues and the rules of all of a node's links. The zero value is ready to use.
+// A Programmer writes the queues, the eBPF programs and the rules of all of a node's links.
 type Programmer struct {
+	programs   bpf.Programs
+	nodeReader bpf.NodeReader
+	cgroups    *cgroup.Hierarchy
+	// node is the last good reading.
+	node             bpf.Node
+	removedExposures bool
 	// basicRules is nil until the kernel has been asked whether it needs them.
 	basicRules *bool
-	// last is what the kernel had after the last call.
-	last []intent
+	// last is what the kernel had after the last call, and lastCircumstances what else its rules rested on.
+	last              []intent
+	lastCircumstances circumstances
+}
+
+// NewProgrammer returns one that attaches programs to the given hook.
+func NewProgrammer(kind hook.Kind, cgroups *cgroup.Hierarchy) *Programmer {
+	return &Programmer{programs: bpf.Programs{Hook: kind}, cgroups: cgroups}
 }
 
 // Link is how one link has fared. Its Running and Err differ from the desired ones if the kernel
@@ -30,7 +45,8 @@ type Link struct {
 	desired.State
 	// Classified is true if the kernel has the rules of the running plan.
 	Classified bool
-	// MeterErr is why the link's classes cannot be told apart by a meter, or nil.
+	// Meter is nil if the link has no eBPF programs. If it has a running plan, MeterErr then says why.
+	Meter    *bpf.Meter
 	MeterErr error
 }
 
@@ -44,16 +60,19 @@ type Result struct {
 	// Drifted is true if the kernel had to be changed though no plan had, so that someone else must
 	// have changed it.
 	Drifted bool
-	// BasicRules is true if the kernel lacks what it takes to tell light flows from heavy ones.
+	// BasicRules is true if nftables lacks what it takes to tell light flows from heavy ones.
 	BasicRules bool
+	// HelperErr is why packets may lose their class in some tunnel, or on the way to some pod, or nil.
+	HelperErr error
 	// Err is any error that is no single link's own.
 	Err error
 }
 
 // Apply programs the kernel, in an order that always leaves a packet its queue: it adds and
-// edits queues, clears the interfaces that are no longer shaped, writes the rules, and only then
-// deletes the queues that no rule names any more.
-func (p *Programmer) Apply(ctx context.Context, states []desired.State) Result {
+// edits queues, clears the interfaces that are no longer shaped, attaches the programs, and writes the
+// rules. Only then does it remove the programs and the queues that nothing needs any more. pacing has
+// an entry for each state.
+func (p *Programmer) Apply(ctx context.Context, states []desired.State, pacing []Pacing) Result {
 	logger := log.FromContext(ctx)
 	var wrote bool
 	noteQueues := func(link Link, changed bool) {
@@ -70,31 +89,46 @@ func (p *Programmer) Apply(ctx context.Context, states []desired.State) Result {
 		links[i] = link
 	}
 	// This comes before the rules, so that no trouble with those can keep a link from being switched off.
-	cleared, removeErr := shaper.RemoveExcept(interfacesToKeep(links))
-	for _, name := range cleared {
-		logger.Info("Stopped shaping", "interface", name)
-	}
+	// An ingress link that goes keeps its queues until its program has stopped sending packets there.
+	keep := interfacesToKeep(links)
+	cleared, removeErr := shaper.RemoveExcept(keep)
 
-	rules := p.applyRules(links)
+	programs, programsErr := p.applyPrograms(links, pacing)
+	rules := p.applyRules(links, programs.Carrying)
+	if programs.Changed {
+		logger.Info("Updated the eBPF programs")
+	}
 	if rules.changed {
-		wrote = true
 		logger.Info("Changed the classifier")
+	}
+	wrote = wrote || rules.changed || programs.Repaired
+	_, sweepErr := p.programs.Sweep()
+	detours, detourErr := shaper.RemoveDetoursExcept(keep)
+	for _, name := range append(cleared, detours...) {
+		logger.Info("Stopped shaping", "interface", name)
 	}
 	for i := range links {
 		link := &links[i]
 		link.fail(rules.refused[i])
 		link.Classified = link.Running != nil && rules.refused[i] == nil
 		if link.Shapes() && link.Classified && !link.Running.Inherited {
-			changed, err := shaper.Prune(link.Running.Device, link.Running.Tree)
+			changed, err := shaper.Prune(link.Running.Queues(), link.Running.Tree)
 			noteQueues(*link, changed)
 			link.fail(err)
+			if link.Meter == nil {
+				link.fail(shaper.DropOldFilters(link.Running.Queues()))
+			}
 		}
 	}
 
 	intents := intentsOf(links)
-	drifted := wrote && len(intents) > 0 && reflect.DeepEqual(intents, p.last)
-	p.last = intents
-	return Result{Links: links, Drifted: drifted, BasicRules: p.basicRules != nil && *p.basicRules, Err: errors.Join(removeErr, rules.err)}
+	isAsBefore := reflect.DeepEqual(intents, p.last) && reflect.DeepEqual(rules.circumstances, p.lastCircumstances)
+	drifted := wrote && len(intents) > 0 && isAsBefore
+	p.last, p.lastCircumstances = intents, rules.circumstances
+	return Result{
+		Links: links, Drifted: drifted, BasicRules: p.basicRules != nil && *p.basicRules, HelperErr: programs.HelperErr,
+		Err: errors.Join(removeErr, programsErr, rules.err, sweepErr, detourErr),
+	}
 }
 
 // applyQueues gives the kernel the queues of a link's running plan. If it refuses those of the
@@ -105,8 +139,8 @@ func applyQueues(state desired.State) (link Link, changed bool) {
 		return link, false
 	}
 	plan := state.Running
-	changed, err := shaper.Apply(plan.Device, plan.Tree)
-	if err != nil {
+	var err error
+	if link.Running, changed, err = install(plan); err != nil {
 		link.fail(err)
 		link.Running = nil
 		// On another interface the fallback might be in some other link's way.
@@ -116,28 +150,29 @@ func applyQueues(state desired.State) (link Link, changed bool) {
 		fellBack, changedBack := applyQueues(link.State)
 		return fellBack, changed || changedBack
 	}
-	if !plan.HasCommonQueue() {
-		return link, changed
-	}
+	return link, changed
+}
 
-	// A filter sends FIFO's classes to their common queue, so that each keeps a priority of its own for
-	// the meter. If the kernel has no such filter, the classifier relabels them, and they are not measured.
-	filled, err := shaper.AddCommonFilters(plan.Device)
-	if err != nil {
-		link.MeterErr = err
-		link.Running = new(*plan)
-		link.Running.Rules.Relabel = true
+// install writes a plan's tree, and returns the plan with the place where that is.
+func install(plan *desired.Plan) (installed *desired.Plan, changed bool, err error) {
+	if plan.IsInbound() {
+		var detour shaper.Detour
+		if detour, changed, err = shaper.EnsureDetour(plan.Device); err != nil {
+			return nil, changed, err
+		}
+		plan = plan.WithDetour(detour)
 	}
-	return link, changed || filled
+	changedTree, err := shaper.Apply(plan.Queues(), plan.Tree)
+	return plan, changed || changedTree, err
 }
 
 // interfacesToKeep returns those that may go on having our queues.
 func interfacesToKeep(links []Link) (names []string) {
 	for _, link := range links {
-		lostItsPlan := link.Running == nil && link.Wanted.Shapes()
+		lostItsPlan := link.Running == nil && link.Wanted.Shapes() && !link.Wanted.IsInbound()
 		switch {
 		case link.Shapes():
-			names = append(names, link.Running.Device.Name)
+			names = append(names, link.Running.Queues().Name)
 		case lostItsPlan && !errors.Is(link.Err, shaper.ErrConflict) && !errors.Is(link.Err, trial.ErrRolledBack):
 			// The error may pass, and the kernel may have the only copy of a good plan.
 			names = append(names, link.LastInterface)

@@ -32,21 +32,21 @@ func (w *Watchdog) Check(state desired.State, now time.Time) (rebuilt []datapath
 		return nil, nil
 	}
 	plan, before := state.Running, *w
-	samePlan := before.device == plan.Device && reflect.DeepEqual(before.tree, plan.Tree)
+	samePlan := before.device == plan.Queues() && reflect.DeepEqual(before.tree, plan.Tree)
 	elapsed := now.Sub(before.at)
 	if samePlan && elapsed < stuckAfter {
 		return nil, nil
 	}
-	counters, err := shaper.ReadCounters(plan.Device)
-	*w = Watchdog{now, plan.Device, plan.Tree, counters}
+	counters, err := shaper.ReadCounters(plan.Queues())
+	*w = Watchdog{now, plan.Queues(), plan.Tree, counters}
 	if err != nil || !samePlan {
 		return nil, err
 	}
 	progress := shaper.Progress{Before: before.counters, After: counters, Elapsed: units.Seconds(elapsed.Seconds())}
-	stuck := plan.Tree.Stuck(plan.Device.MTU, progress)
+	stuck := plan.Tree.Stuck(plan.Queues().MTU, progress)
 	if len(stuck) == 0 {
 		return nil, nil
 	}
 	*w = Watchdog{} // the new queues' counters start again
-	return stuck, shaper.Rebuild(plan.Device, plan.Tree, stuck)
+	return stuck, shaper.Rebuild(plan.Queues(), plan.Tree, stuck)
 }

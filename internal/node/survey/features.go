@@ -1,6 +1,7 @@
 package survey
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -12,8 +13,9 @@ import (
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/datapath"
+	"github.com/tailbound/tailbound/internal/datapath/bpf"
+	"github.com/tailbound/tailbound/internal/datapath/cgroup"
 	"github.com/tailbound/tailbound/internal/datapath/classifier"
-	"github.com/tailbound/tailbound/internal/datapath/meter"
 	"github.com/tailbound/tailbound/internal/datapath/shaper"
 )
 
@@ -40,11 +42,15 @@ func (p *probe) run(try func() map[string]error, now time.Time) map[string]error
 func (s *Surveyor) features(now time.Time) []v1alpha1.Feature {
 	results := map[string]error{
 		v1alpha1.FeatureNetAdmin: checkCapability(unix.CAP_NET_ADMIN),
+		v1alpha1.FeatureNetRaw:   checkCapability(unix.CAP_NET_RAW),
 		v1alpha1.FeatureBPF:      checkCapability(unix.CAP_BPF),
 	}
 	maps.Copy(results, s.tc.run(shaper.ProbeModules, now))
 	maps.Copy(results, s.nftables.run(classifier.ProbeModules, now))
 	maps.Copy(results, s.meter.run(s.probeMeter, now))
+	results[v1alpha1.FeatureSources], results[v1alpha1.FeatureCapacityFrom], results[v1alpha1.FeatureAdvertiseAs] = nil, nil, nil
+	results[v1alpha1.FeatureIngress] = results[v1alpha1.FeatureClassifier]
+	results[v1alpha1.FeatureCgroups] = cmp.Or(results[v1alpha1.FeatureClassifier], (&cgroup.Hierarchy{Mount: s.CgroupMount}).Check())
 
 	var features []v1alpha1.Feature
 	for _, name := range slices.Sorted(maps.Keys(results)) {
@@ -64,17 +70,10 @@ func usability(err error) metav1.ConditionStatus {
 }
 
 func (s *Surveyor) probeMeter() map[string]error {
-	hook, err := meter.Probe()
-	switch {
-	case err != nil:
-	case s.Hook == meter.TCX && hook != meter.TCX:
-		err = fmt.Errorf("%w: the kernel lacks tcx: start the agent without --meter-hook=tcx", datapath.ErrUnsupported)
-	case s.Hook == meter.Clsact:
-		s.meterHook = string(meter.Clsact)
-	default:
-		s.meterHook = string(hook)
-	}
-	return map[string]error{v1alpha1.FeatureMeter: err}
+	kind, err := bpf.Probe(s.Hook)
+	s.meterHook = string(kind)
+	// They are one program. An earlier release's agent reports only the meter.
+	return map[string]error{v1alpha1.FeatureMeter: err, v1alpha1.FeatureClassifier: err}
 }
 
 func checkCapability(capability int) error {

@@ -13,20 +13,21 @@ import (
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/datapath"
+	"github.com/tailbound/tailbound/internal/datapath/bpf"
 	"github.com/tailbound/tailbound/internal/datapath/classifier"
 )
 
 // ipvsDevice is where kube-proxy keeps the Services' addresses in IPVS mode.
 const ipvsDevice = "kube-ipvs0"
 
-// podNetwork looks for whatever could take pods' packets around the classifier.
-func (n network) podNetwork(pods []netip.Addr) (found v1alpha1.PodNetwork, err error) {
+// podNetwork looks for whatever could take pods' packets around netfilter.
+func (n network) podNetwork(pods []netip.Addr, hasPrograms bool) (found v1alpha1.PodNetwork, err error) {
 	for _, link := range n.shapeable() {
 		kind := link.Type()
 		if kind == "tuntap" { // the library's name for the kernel's "tun"
 			kind = "tun"
 		}
-		if classifier.HidesClass(kind) {
+		if classifier.HidesClass(kind) && (!hasPrograms || !bpf.CanCarry(kind)) {
 			found.Tunnels = append(found.Tunnels, asText(link.Attrs().Name))
 		}
 	}

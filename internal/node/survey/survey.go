@@ -17,13 +17,15 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
-	"github.com/tailbound/tailbound/internal/datapath/meter"
+	"github.com/tailbound/tailbound/internal/datapath/hook"
 )
 
 // A Surveyor remembers what is too costly to find out each time. The zero Surveyor is ready to use.
 type Surveyor struct {
-	// Hook is the one that the agent was told to attach meters to, if any.
-	Hook meter.Hook
+	// Hook is the one that the agent was told to attach programs to, if any.
+	Hook hook.Kind
+	// CgroupMount is where it was told that the node's cgroups are, if anywhere.
+	CgroupMount string
 
 	tc, nftables, meter probe
 	meterHook           string
@@ -45,7 +47,7 @@ func (s *Surveyor) Survey(pods []netip.Addr, now time.Time) v1alpha1.NodeReportS
 	facts.DefaultInterface = asText(network.defaultDevice.Name)
 	var interfacesErr, podsErr error
 	facts.Interfaces, interfacesErr = network.interfaces()
-	facts.PodNetwork, podsErr = network.podNetwork(pods)
+	facts.PodNetwork, podsErr = network.podNetwork(pods, s.meterHook != "")
 	if facts.PodNetwork.Route == "" {
 		facts.PodNetwork.Route = s.lastPods.Route
 		facts.PodNetwork.Programs = facts.PodNetwork.Programs || s.lastPods.Programs

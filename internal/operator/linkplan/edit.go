@@ -25,6 +25,24 @@ func EditOf(link *v1alpha1.SharedLink, classes Classes) Edit {
 	return Edit{LinkGeneration: link.Generation, ClassRevision: hex.EncodeToString(digest.Sum(nil)[:8])}
 }
 
+// sizeSeparator comes before the part of a revision that stands for a node's own capacity.
+const sizeSeparator = "-"
+
+// For returns the edit as a node with that capacity of its own gets it, so that a change of the
+// capacity is rolled out as any other. The capacity may be empty.
+func (e Edit) For(capacity v1alpha1.Rate) Edit {
+	if capacity != "" {
+		digest := sha256.Sum256([]byte(capacity))
+		e.ClassRevision += sizeSeparator + hex.EncodeToString(digest[:6])
+	}
+	return e
+}
+
+// IsInAtAnySize is IsIn, whatever capacity of its own the node was given.
+func (e Edit) IsInAtAnySize(nodeLink *v1alpha1.NodeLink) bool {
+	return e.For(SizeOf(nodeLink).Capacity).IsIn(nodeLink)
+}
+
 // Edit returns the state that was planned.
 func (p *Plan) Edit() Edit { return p.edit }
 

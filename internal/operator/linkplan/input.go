@@ -24,6 +24,9 @@ type input struct {
 	// resolution and interval are those of measurement.
 	resolution, interval units.Seconds
 
+	// advertising is nil unless a class has advertiseAs.
+	advertising *advertising
+
 	// declared is the plan without a node's measurements. It is nil in the input to that plan.
 	declared *Plan
 	// excesses describes, by a class's index, how it sends more than it declared.

@@ -31,7 +31,7 @@ func (p *Plan) ForNode(ctx context.Context, nodeLink *v1alpha1.NodeLink, enough 
 	in.demands = slices.Clone(in.demands)
 	in.excesses = map[int]string{}
 
-	var changed bool
+	var changed, neighbourChanged bool
 	for _, seen := range nodeLink.Status.Classes {
 		i := p.Index(seen.Name)
 		if i < 0 || seen.Model == nil || in.demands[i].Elastic {
@@ -40,6 +40,7 @@ func (p *Plan) ForNode(ctx context.Context, nodeLink *v1alpha1.NodeLink, enough 
 		if in.takeMeasurement(i, seen) {
 			in.demands[i].Hysteresis = isRefusedIn(nodeLink.Spec, seen.Name)
 			changed = true
+			neighbourChanged = neighbourChanged || in.advertising != nil && i != in.advertising.class
 		}
 	}
 	joined := in.takeGroups(nodeLink.Status.Classes)
@@ -47,6 +48,13 @@ func (p *Plan) ForNode(ctx context.Context, nodeLink *v1alpha1.NodeLink, enough 
 		return p
 	}
 	in.model.Incumbent = convert.Discipline(nodeLink.Spec.Discipline)
+	if neighbourChanged || joined && in.advertising != nil {
+		var present *v1alpha1.NodeAdvertised
+		if p.edit.IsIn(nodeLink) {
+			present = nodeLink.Spec.Advertised
+		}
+		in.advertise(in.steadyCount(ctx, present))
+	}
 	in.model.Installed = p.installed(nodeLink.Spec)
 	in.model.Enough = enough
 	own, err := in.plan(ctx)
@@ -125,7 +133,7 @@ func (p *Plan) installed(spec v1alpha1.NodeLinkSpec) *planner.Schedule {
 	queue := func(q v1alpha1.QueueParameters) planner.Queue {
 		return planner.Queue{Rank: int(q.Rank), Weight: q.Weight, Buffer: parser.Size("", q.Buffer)}
 	}
-	if spec.LinkGeneration != p.spec.LinkGeneration || spec.PacketSize != p.spec.PacketSize ||
+	if spec.LinkGeneration != p.spec.LinkGeneration || spec.PacketSize != p.spec.PacketSize || spec.Capacity != p.spec.Capacity ||
 		!slices.EqualFunc(spec.Classes, p.spec.Classes, func(a, b v1alpha1.ClassRules) bool {
 			return a.Name == b.Name && reflect.DeepEqual(a.Objective, b.Objective)
 		}) {

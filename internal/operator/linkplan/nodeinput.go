@@ -8,16 +8,16 @@ import (
 	"github.com/tailbound/tailbound/api/v1alpha1"
 )
 
-// NodeInput is a digest of all that ForNode and MTUOf read of a NodeLink. Nodes whose
+// NodeInput is a digest of all that a node's plan is made from. Nodes whose
 // inputs are equal have equal plans, so it serves as a cache key.
 type NodeInput struct {
-	// Traffic covers what the node measured, and which classes it refuses. Installed covers its spec.
+	// Traffic covers its size, what it measured, and which classes it refuses. Installed covers its spec.
 	Traffic, Installed [sha256.Size]byte
 }
 
-// InputOf returns the digest of a NodeLink.
-func InputOf(nodeLink *v1alpha1.NodeLink) NodeInput {
-	seen := v1alpha1.NodeLink{Status: v1alpha1.NodeLinkStatus{MTU: MTUOf(nodeLink)}}
+// InputOf returns the digest of a NodeLink that is to be planned for a size.
+func InputOf(nodeLink *v1alpha1.NodeLink, size Size) NodeInput {
+	seen := v1alpha1.NodeLink{Spec: v1alpha1.NodeLinkSpec{Capacity: size.Capacity}, Status: v1alpha1.NodeLinkStatus{MTU: size.MTU}}
 	for _, class := range nodeLink.Status.Classes {
 		if class.Model != nil {
 			rate := &v1alpha1.Observed{Rate: cmp.Or(class.Observed, &v1alpha1.Observed{}).Rate}

@@ -18,6 +18,21 @@ func (o *Outcome) NodeLinkSpec(node string) v1alpha1.NodeLinkSpec {
 	return *spec
 }
 
+// Features returns those that an agent needs for the plan.
+func (p *Plan) Features() []string {
+	needed := convert.Features(p.spec)
+	if p.link.Spec.CapacityFrom != nil { // an earlier agent would not check a changed one
+		needed = append(needed, v1alpha1.FeatureCapacityFrom)
+	}
+	return needed
+}
+
+// Advertised returns nil unless a class has advertiseAs. The caller must not change it.
+func (o *Outcome) Advertised() *v1alpha1.NodeAdvertised { return o.spec.Advertised }
+
+// Capacity returns the one that was planned for.
+func (o *Outcome) Capacity() v1alpha1.Rate { return o.spec.Capacity }
+
 // IsIn reports whether the NodeLink's spec has the plan.
 func (o *Outcome) IsIn(nodeLink *v1alpha1.NodeLink) bool {
 	return equality.Semantic.DeepEqual(o.spec, plannedPart(nodeLink.Spec))
@@ -34,6 +49,14 @@ func (in *input) nodeLinkSpec(a planner.Allocation) v1alpha1.NodeLinkSpec {
 		Capacity:       convert.WholeRate(in.model.Capacity),
 		PacketSize:     convert.WholeSize(in.model.Packet),
 		Unclassified:   queueParameters(a.Unclassified),
+	}
+	if in.link.Spec.Direction == v1alpha1.DirectionIngress {
+		spec.Direction = v1alpha1.DirectionIngress
+	}
+	if in.advertising != nil {
+		spec.Advertised = &v1alpha1.NodeAdvertised{
+			Resource: in.link.Spec.Classes[in.advertising.class].AdvertiseAs, Count: in.advertising.count,
+		}
 	}
 	if in.link.Spec.Mode == v1alpha1.ModeObserve {
 		spec.Mode = v1alpha1.ModeObserve

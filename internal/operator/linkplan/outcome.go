@@ -109,6 +109,7 @@ func (in *input) classFigures(a planner.Allocation, i int) v1alpha1.ClassResult 
 		Isolated:           result.Isolated,
 		Source:             v1alpha1.SourceDeclared,
 		BurstGroup:         in.groupOf(i),
+		Advertised:         in.advertised(i),
 		GuaranteedRate:     convert.RateRoundedDown(result.Guaranteed),
 		Buffer:             convert.SizeRoundedUp(q.Buffer),
 		Doubt:              in.warning(a, i),

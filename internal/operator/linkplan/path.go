@@ -74,7 +74,7 @@ func NewPath(path *v1alpha1.TrafficPath, classes Classes, links map[string]Plann
 		p.Links = append(p.Links, planned.Plan)
 		p.Hops = append(p.Hops, planner.Hop{
 			Placement: planned.Plan.programmedPlacement(index),
-			Count:     int(max(planned.Link.Spec.Classes[index].Count, 1)),
+			Count:     planned.Plan.Count(index),
 			Latency:   parser.OptionalTime(field+"latency", hop.Latency),
 		})
 	}

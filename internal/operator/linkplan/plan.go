@@ -32,11 +32,7 @@ type Plan struct {
 // New plans a link whose defaults have been applied. Under Auto it favours the discipline in the
 // link's status. Its error is a *convert.Error, or the context's once that has ended.
 func New(ctx context.Context, link *v1alpha1.SharedLink, classes Classes, mtu int32) (*Plan, error) {
-	in, err := newInput(link, classes, mtu)
-	if err != nil {
-		return nil, err
-	}
-	return in.plan(ctx)
+	return NewSized(ctx, link, classes, Size{MTU: mtu})
 }
 
 func (in *input) plan(ctx context.Context) (*Plan, error) {

@@ -13,6 +13,7 @@ import (
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/model/units"
 	"github.com/tailbound/tailbound/internal/operator/linkplan"
+	"github.com/tailbound/tailbound/internal/operator/packed"
 )
 
 // Plans are those for one state of a link and its classes. Each is made once, when it is first asked for.
@@ -27,8 +28,8 @@ type Plans struct {
 	// mu guards the maps. It is not held while planning: the maps hold functions that plan on
 	// their first call, and make other callers wait for that.
 	mu sync.Mutex
-	// byMTU has the plans from what the classes declare.
-	byMTU map[int32]func() (*linkplan.Plan, error)
+	// bySize has the plans from what the classes declare.
+	bySize map[linkplan.Size]func() (*linkplan.Plan, error)
 	// byInput has the plans from what nodes have measured. Nodes with equal input share one.
 	byInput map[linkplan.NodeInput]func() *linkplan.Outcome
 	// byNodeLink has each node's last plan, so that an unchanged NodeLink need not even be digested.
@@ -45,7 +46,8 @@ type NodePlan struct {
 
 type cachedPlan struct {
 	NodePlan
-	// resourceVersion and input are those of the NodeLink that was planned for.
+	// These are of the NodeLink and the node that were planned for.
+	capacity        v1alpha1.Rate
 	resourceVersion string
 	input           linkplan.NodeInput
 }
@@ -54,7 +56,7 @@ func newPlans(lifetime context.Context, link *v1alpha1.SharedLink, classes linkp
 	ctx, cancel := context.WithCancel(lifetime)
 	return &Plans{
 		versions: versionsOf(link, classes), link: link.DeepCopy(), classes: classes, ctx: ctx, cancel: cancel,
-		byMTU:      map[int32]func() (*linkplan.Plan, error){},
+		bySize:     map[linkplan.Size]func() (*linkplan.Plan, error){},
 		byInput:    map[linkplan.NodeInput]func() *linkplan.Outcome{},
 		byNodeLink: map[string]cachedPlan{},
 	}
@@ -73,40 +75,59 @@ func (p *Plans) WhileWanted(parent context.Context) (context.Context, context.Ca
 	}
 }
 
-// Declared returns the plan from what the classes declare, for an interface of that MTU.
-func (p *Plans) Declared(mtu int32) (*linkplan.Plan, error) {
+// Declared returns the plan from what the classes declare, for nodes of that size.
+func (p *Plans) Declared(size linkplan.Size) (*linkplan.Plan, error) {
 	p.mu.Lock()
-	if p.byMTU[mtu] == nil {
-		p.byMTU[mtu] = sync.OnceValues(func() (*linkplan.Plan, error) { return linkplan.New(p.ctx, p.link, p.classes, mtu) })
+	if p.bySize[size] == nil {
+		p.bySize[size] = sync.OnceValues(func() (*linkplan.Plan, error) { return p.planDeclared(size) })
 	}
-	plan := p.byMTU[mtu]
+	plan := p.bySize[size]
 	p.mu.Unlock()
 	return plan()
 }
 
-// Whole returns a node's plan with its traffic models, which are too large to cache. The NodeLink may be nil.
-func (p *Plans) Whole(nodeLink *v1alpha1.NodeLink) (*linkplan.Plan, error) {
-	declared, err := p.Declared(linkplan.MTUOf(nodeLink))
+func (p *Plans) planDeclared(size linkplan.Size) (*linkplan.Plan, error) {
+	if size == linkplan.DefaultSize {
+		return linkplan.NewSized(p.ctx, p.link, p.classes, size)
+	}
+	usual, err := p.Declared(linkplan.DefaultSize)
 	if err != nil {
 		return nil, err
 	}
-	return declared.ForNode(p.ctx, nodeLink, 0), nil
+	return usual.Resized(p.ctx, size)
 }
 
-// ForNodes plans a link's nodes, on all cores, and forgets the plans of any others. A NodeLink is
-// nil for a node that has none yet. Nodes that are pending in a rollout are planned last.
+// Whole returns a node's plan with its traffic models, which are too large to cache. The NodeLink may be nil.
+func (p *Plans) Whole(nodeLink *v1alpha1.NodeLink) (*linkplan.Plan, error) {
+	declared, err := p.Declared(linkplan.SizeOf(nodeLink))
+	if err != nil {
+		return nil, err
+	}
+	return declared.ForNode(p.ctx, packed.Unpack(nodeLink), 0), nil
+}
+
+// A Node is one to plan.
+type Node struct {
+	// NodeLink is nil if it has none yet.
+	NodeLink *v1alpha1.NodeLink
+	// Capacity is empty unless it has one of its own.
+	Capacity v1alpha1.Rate
+	Pending  bool
+}
+
+// ForNodes plans a link's nodes, on all cores, and forgets the plans of any others. Nodes that are pending in a rollout are planned last.
 //
 // A large fleet takes long, and its first nodes should not wait for its last. So once outOfTime
 // returns true, nodes that have never been planned are left without a plan until the next call.
-func (p *Plans) ForNodes(nodeLinks []*v1alpha1.NodeLink, pending []bool, outOfTime func() bool) ([]NodePlan, error) {
-	plans, enough := make([]NodePlan, len(nodeLinks)), p.enough()
+func (p *Plans) ForNodes(nodes []Node, outOfTime func() bool) ([]NodePlan, error) {
+	plans, enough := make([]NodePlan, len(nodes)), p.enough()
 	var planning errgroup.Group
 	planning.SetLimit(runtime.GOMAXPROCS(0))
 	var madeProgress bool
-	for _, i := range pendingLast(pending) {
-		nodeLink := nodeLinks[i]
+	for _, i := range pendingLast(nodes) {
+		nodeLink, capacity := nodes[i].NodeLink, nodes[i].Capacity
 		last := p.last(nodeLink)
-		if last.isFor(nodeLink) {
+		if last.isFor(nodeLink) && last.capacity == capacity {
 			plans[i] = last.NodePlan
 			continue
 		}
@@ -118,19 +139,19 @@ func (p *Plans) ForNodes(nodeLinks []*v1alpha1.NodeLink, pending []bool, outOfTi
 		}
 		planning.Go(func() (err error) {
 			defer panicToError(&err)
-			plans[i], err = p.forNode(nodeLink, enough)
+			plans[i], err = p.forNode(nodeLink, capacity, enough)
 			return err
 		})
 	}
 	err := planning.Wait()
-	p.keepOnly(nodeLinks)
+	p.keepOnly(nodes)
 	return plans, cmp.Or(err, p.Err())
 }
 
-func pendingLast(pending []bool) []int {
+func pendingLast(nodes []Node) []int {
 	var first, last []int
-	for i, isPending := range pending {
-		if isPending {
+	for i, node := range nodes {
+		if node.Pending {
 			last = append(last, i)
 		} else {
 			first = append(first, i)
@@ -182,11 +203,12 @@ func (c cachedPlan) isFor(nodeLink *v1alpha1.NodeLink) bool {
 	return c.resourceVersion != "" && c.resourceVersion == nodeLink.ResourceVersion
 }
 
-func (p *Plans) forNode(nodeLink *v1alpha1.NodeLink, enough units.Rate) (NodePlan, error) {
+func (p *Plans) forNode(nodeLink *v1alpha1.NodeLink, capacity v1alpha1.Rate, enough units.Rate) (NodePlan, error) {
 	if err := p.Err(); err != nil {
 		return NodePlan{}, err
 	}
-	declared, err := p.Declared(linkplan.MTUOf(nodeLink))
+	size := linkplan.Size{MTU: linkplan.MTUOf(nodeLink), Capacity: capacity}
+	declared, err := p.Declared(size)
 	if err != nil {
 		return NodePlan{}, err
 	}
@@ -194,15 +216,18 @@ func (p *Plans) forNode(nodeLink *v1alpha1.NodeLink, enough units.Rate) (NodePla
 		return NodePlan{Outcome: declared.Outcome}, nil
 	}
 
+	nodeLink = packed.Unpack(nodeLink)
+
 	// The installed spec is part of the input. But if all that has changed is that the last plan
 	// has arrived there, that is no reason for another.
-	own, input := p.last(nodeLink), linkplan.InputOf(nodeLink)
+	own, input := p.last(nodeLink), linkplan.InputOf(nodeLink, size)
 	if own.input.Traffic != input.Traffic || !own.IsIn(nodeLink) {
 		own.input = input
 		own.Outcome = p.shared(input, func() *linkplan.Outcome { return declared.ForNode(p.ctx, nodeLink, enough).Outcome })
 	}
 	own.Delivered = own.IsIn(nodeLink)
 	own.resourceVersion = nodeLink.ResourceVersion
+	own.capacity = capacity
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -221,13 +246,13 @@ func (p *Plans) shared(input linkplan.NodeInput, plan func() *linkplan.Outcome) 
 	return once()
 }
 
-// keepOnly forgets the plans that none of the NodeLinks has.
-func (p *Plans) keepOnly(nodeLinks []*v1alpha1.NodeLink) {
+// keepOnly forgets the plans that none of the nodes has.
+func (p *Plans) keepOnly(nodes []Node) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	names, inputs := make(map[string]bool, len(nodeLinks)), make(map[linkplan.NodeInput]bool, len(p.byInput))
-	for _, nodeLink := range nodeLinks {
-		if nodeLink != nil {
+	names, inputs := make(map[string]bool, len(nodes)), make(map[linkplan.NodeInput]bool, len(p.byInput))
+	for _, node := range nodes {
+		if nodeLink := node.NodeLink; nodeLink != nil {
 			names[nodeLink.Name] = true
 			inputs[p.byNodeLink[nodeLink.Name].input] = true
 		}

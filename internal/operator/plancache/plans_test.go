@@ -36,7 +36,11 @@ func planAll(t *testing.T, plans *Plans, nodeLinks []*v1alpha1.NodeLink, outOfTi
 	t.Helper()
 	pending := make([]bool, len(nodeLinks))
 	pending[0] = true
-	got, err := plans.ForNodes(nodeLinks, pending, func() bool { return outOfTime })
+	nodes := make([]Node, len(nodeLinks))
+	for i, nodeLink := range nodeLinks {
+		nodes[i] = Node{NodeLink: nodeLink, Pending: pending[i]}
+	}
+	got, err := plans.ForNodes(nodes, func() bool { return outOfTime })
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -104,7 +108,7 @@ func TestAnEditOfTheLinkOrOfAClassCancelsItsPlans(t *testing.T) {
 		}
 		*generation++
 		cache.CancelStale(t.Context(), link.Name)
-		if _, err := plans.ForNodes([]*v1alpha1.NodeLink{nil}, []bool{false}, nil); !errors.Is(err, context.Canceled) {
+		if _, err := plans.ForNodes([]Node{{}}, nil); !errors.Is(err, context.Canceled) {
 			t.Errorf("after an edit, planning returns %v", err)
 		}
 	}

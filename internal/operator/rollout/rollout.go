@@ -26,9 +26,17 @@ type Node struct {
 	Ready bool
 	// Silent is true if its agent has written nothing for too long.
 	Silent bool
+	// Capacity is empty unless it has one of its own.
+	Capacity v1alpha1.Rate
+	// Outdated is true if its agent would not understand the edit, and PlanErr is why the edit cannot
+	// be planned for its capacity. Either keeps the edit from it, and holds up no other node.
+	Outdated bool
+	PlanErr  error
 	// NodeLink is nil if it has none yet.
 	NodeLink *v1alpha1.NodeLink
 }
+
+func (n Node) isHeld() bool { return n.Outdated || n.PlanErr != nil }
 
 // A Rollout hands out one edit. The NodeLinks hold its progress, so a new manager carries on
 // where the last one stopped; only the timeouts start again.
@@ -36,11 +44,14 @@ type Rollout struct {
 	edit linkplan.Edit
 	// offeredAt has when each node was given the edit, or was first seen with it.
 	offeredAt map[string]time.Time
+	// capacities has each node's at the last step, and resized the nodes that were then to be given another.
+	capacities map[string]v1alpha1.Rate
+	resized    map[string]bool
 }
 
 // New starts a rollout.
 func New(edit linkplan.Edit) *Rollout {
-	return &Rollout{edit: edit, offeredAt: map[string]time.Time{}}
+	return &Rollout{edit: edit, offeredAt: map[string]time.Time{}, capacities: map[string]v1alpha1.Rate{}, resized: map[string]bool{}}
 }
 
 // Edit returns the one that is handed out.
@@ -59,12 +70,24 @@ type Step struct {
 func (r *Rollout) Next(link *v1alpha1.SharedLink, nodes []Node, now time.Time) Step {
 	step := Step{Stages: make([]Stage, len(nodes)), Pending: make([]bool, len(nodes))}
 	if link.Spec.Mode != v1alpha1.ModeEnforce { // to stop shaping is always safe
+		for i, node := range nodes {
+			step.Pending[i] = node.isHeld()
+		}
 		return step
 	}
+	r.noteCapacities(nodes)
+	onlyResizes := !slices.ContainsFunc(nodes, func(n Node) bool {
+		return n.NodeLink != nil && !n.isHeld() && !r.edit.IsInAtAnySize(n.NodeLink)
+	})
 	order := byUrgency(nodes)
 	stages := make([]Stage, len(order))
 	for place, i := range order {
-		stages[place] = StageOf(link, r.edit, nodes[i], r.offeredAt[nodes[i].Name], now)
+		node := nodes[i]
+		stages[place] = StageOf(link, r.edit.For(node.Capacity), node, r.offeredAt[node.Name], now)
+		// A large fleet always has a node that is down, and that says nothing of another node's new capacity.
+		if stages[place] == FellSilent && onlyResizes && len(r.resized) > 0 && !r.resized[node.Name] {
+			stages[place] = Done
+		}
 	}
 	for place, gets := range NextBatch(stages, maxUnavailable(link, nodes)) {
 		i, stage := order[place], stages[place]
@@ -76,6 +99,19 @@ func (r *Rollout) Next(link *v1alpha1.SharedLink, nodes []Node, now time.Time) S
 		}
 	}
 	return step
+}
+
+// noteCapacities starts afresh with each node whose capacity has changed.
+func (r *Rollout) noteCapacities(nodes []Node) {
+	for _, node := range nodes {
+		if r.capacities[node.Name] != node.Capacity {
+			r.capacities[node.Name] = node.Capacity
+			delete(r.offeredAt, node.Name)
+		}
+		if node.NodeLink != nil && r.edit.IsInAtAnySize(node.NodeLink) && !r.edit.For(node.Capacity).IsIn(node.NodeLink) {
+			r.resized[node.Name] = true
+		}
+	}
 }
 
 // offer starts a node's timeout unless it runs already, and returns how much of it is left.
@@ -101,6 +137,7 @@ func NextBatch(stages []Stage, maxUnavailable int) []bool {
 		switch stage {
 		case Newcomer:
 			gets[i] = count[Refused] == 0
+		case Held:
 		case Waiting:
 			gets[i] = !stopped && room > 0
 			room--
@@ -143,12 +180,14 @@ func byUrgency(nodes []Node) []int {
 }
 
 // ChecksCapacity reports whether a node should judge the link's capacity before it enforces it.
-// It does so for a change of the spec, but not when it joins a link that is already running.
-// old is the node's NodeLink, or nil.
-func ChecksCapacity(link *v1alpha1.SharedLink, old *v1alpha1.NodeLink) bool {
-	if old != nil && old.Spec.LinkGeneration == link.Generation && metav1.IsControlledBy(old, link) {
+// It does so for a change of the spec or of its own capacity. It does not when it joins a link that is
+// already running, unless it has a capacity of its own, which no other node has judged.
+func ChecksCapacity(link *v1alpha1.SharedLink, node Node) bool {
+	old := node.NodeLink
+	isResized := linkplan.SizeOf(old).Capacity != node.Capacity
+	if old != nil && old.Spec.LinkGeneration == link.Generation && !isResized && metav1.IsControlledBy(old, link) {
 		return old.Spec.CheckCapacity
 	}
 	running := link.Status.ObservedGeneration == link.Generation && link.Status.Nodes != nil && link.Status.Nodes.Programmed > 0
-	return link.Spec.Mode == v1alpha1.ModeEnforce && !link.Spec.TrustCapacity && (old != nil || !running)
+	return link.Spec.Mode == v1alpha1.ModeEnforce && !link.Spec.TrustCapacity && (old != nil || isResized || !running)
 }

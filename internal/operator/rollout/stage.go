@@ -1,6 +1,7 @@
 package rollout
 
 import (
+	"cmp"
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -21,6 +22,8 @@ const (
 	// WaitingUnheard does too, but could raise no alarm about a new one: it is down or silent,
 	// or has not answered the plan that it has.
 	WaitingUnheard Stage = "WaitingUnheard"
+	// Held cannot be given the edit at all.
+	Held Stage = "Held"
 	// Programming has been given the edit, and has yet to answer.
 	Programming Stage = "Programming"
 	// Done has programmed the edit, or is a newcomer that has been given it.
@@ -42,6 +45,9 @@ func (s Stage) owesAnswer() bool { return s == Waiting || s == WaitingUnheard ||
 // StageOf returns a node's stage. offeredAt is when it was given the edit, or zero.
 func StageOf(link *v1alpha1.SharedLink, edit linkplan.Edit, node Node, offeredAt, now time.Time) Stage {
 	nodeLink := node.NodeLink
+	if node.isHeld() {
+		return Held
+	}
 	if nodeLink == nil {
 		return Newcomer
 	}
@@ -51,7 +57,8 @@ func StageOf(link *v1alpha1.SharedLink, edit linkplan.Edit, node Node, offeredAt
 	offered := !offeredAt.IsZero()
 	answered := reported.ObservedGeneration == nodeLink.Generation
 	unheard := !node.Ready || node.Silent
-	suspectsCapacity := reported.Suspect != nil && reported.Suspect.LinkGeneration == edit.LinkGeneration
+	suspectsCapacity := reported.Suspect != nil && reported.Suspect.LinkGeneration == edit.LinkGeneration &&
+		cmp.Or(reported.Suspect.Capacity, nodeLink.Spec.Capacity) == nodeLink.Spec.Capacity
 
 	switch {
 	case given && (suspectsCapacity || answered && reported.RolledBack != nil):

@@ -162,9 +162,9 @@ func messagesFor(reason string, results []v1alpha1.ClassResult) string {
 
 func isObserved(result v1alpha1.ClassResult) bool { return result.Observed != nil }
 
-// isUnseen reports whether some or all of a class's traffic has escaped the nodes' meters.
+// isUnseen reports whether some of a class's traffic, or of its wait, has escaped the nodes' meters.
 func isUnseen(result v1alpha1.ClassResult) bool {
-	return hasWarning(result, v1alpha1.ReasonNoTrafficSeen, v1alpha1.ReasonBypassed)
+	return hasWarning(result, v1alpha1.ReasonNoTrafficSeen, v1alpha1.ReasonBypassed, v1alpha1.ReasonFlooded)
 }
 
 func hasWarning(result v1alpha1.ClassResult, reasons ...string) bool {

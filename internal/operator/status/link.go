@@ -15,6 +15,7 @@ import (
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/kube/condition"
 	"github.com/tailbound/tailbound/internal/kube/convert"
+	"github.com/tailbound/tailbound/internal/operator/advertise"
 	"github.com/tailbound/tailbound/internal/operator/linkplan"
 )
 
@@ -27,9 +28,17 @@ type Node struct {
 	Silent bool
 	// FellSilent is true if it has not been heard from since a rollout reached it, which stops the rollout.
 	FellSilent bool
+	// Capacity is empty unless it has one of its own.
+	Capacity v1alpha1.Rate
+	// Outdated is true if its agent would not understand the plan, and PlanErr is why there is none for its
+	// capacity. With either it is also Pending.
+	Outdated bool
+	PlanErr  error
 	// Pending is true if a rollout has not reached it. Its NodeLink, if any, has its last plan.
 	Pending bool
-	Plan    *linkplan.Outcome
+	// Resources has the extended resources that it advertises for tailbound. It is nil if the manager may not advertise.
+	Resources advertise.Counts
+	Plan      *linkplan.Outcome
 	// NodeLink is nil if the node has none, or could not be given the plan. WriteErr then says
 	// why, unless a retry is sure to follow.
 	NodeLink *v1alpha1.NodeLink
@@ -58,6 +67,7 @@ func OfLinkOnNodes(
 		plans = []*linkplan.Outcome{declared.Outcome}
 	}
 	rollout := progressOf(declared.Edit(), nodes)
+	rollout.features = declared.Features()
 	seen := observationsOf(nodes, now.Time)
 	worst := worstOf(plans)
 	for i := range worst.Classes {
@@ -67,6 +77,9 @@ func OfLinkOnNodes(
 
 	status = *worst.Figures()
 	status.Nodes = summarise(nodes, &rollout, &seen, worst.Classes)
+	if link.Spec.CapacityFrom != nil {
+		addSizes(&status, nodes)
+	}
 	status.Unclassified = seen.unclassified
 	if status.Independence != "" && seen.grouping > 0 && seen.grouping == seen.metering && seen.noMeter == nil {
 		status.Independence = v1alpha1.IndependenceMeasured
@@ -76,8 +89,14 @@ func OfLinkOnNodes(
 	if link.Spec.Mode == v1alpha1.ModeObserve {
 		met.Message = "Nothing is shaped, so this is what Enforce would do. " + met.Message
 	}
+	if link.Spec.Direction == v1alpha1.DirectionIngress && met.Status == metav1.ConditionTrue {
+		met.Message += " Any wait upstream of the nodes is not included."
+	}
 	conditions := ready(status.Classes, &rollout, declared.Remark())
 	conditions = append(conditions, met, modelValid(status.Classes), programmed(&rollout), measuring(&seen))
+	if wanted := declared.Advertised(); wanted != nil && len(nodes) > 0 {
+		conditions = append(conditions, advertised(wanted.Resource, nodes))
+	}
 	return withConditions(link, status, conditions, now), seen.staleIn
 }
 
@@ -110,6 +129,7 @@ func withConditions(
 func summarise(nodes []Node, rollout *progress, seen *observations, classes []linkplan.ClassOutcome) *v1alpha1.NodeSummary {
 	stale := slices.Concat(seen.stale, seen.staleAndDown)
 	summary := &v1alpha1.NodeSummary{Selected: rollout.selected, Programmed: rollout.programmed, Stale: int32(len(stale))}
+	summary.Outdated = int32(len(rollout.outdated))
 	missed := slices.IndexFunc(classes, func(c linkplan.ClassOutcome) bool { return c.Evidence.Miss != "" })
 	switch {
 	case len(rollout.failed) > 0:
@@ -123,7 +143,7 @@ func summarise(nodes []Node, rollout *progress, seen *observations, classes []li
 	case len(rollout.silent) > 0:
 		summary.Worst = rollout.silent[0]
 	case len(distinctPlans(nodes)) > 1:
-		summary.Worst = slices.MaxFunc(nodes, func(a, b Node) int { return cmp.Compare(a.Plan.Required, b.Plan.Required) }).Name
+		summary.Worst = slices.MaxFunc(nodes, func(a, b Node) int { return compareStrain(a.Plan, b.Plan) }).Name
 	}
 	return summary
 }

@@ -25,6 +25,8 @@ type observations struct {
 	tunnelled map[string]string
 	// bypassed describes the first node on which packets go around the classifier.
 	bypassed string
+	// flooded describes the first node that receives more than its capacity.
+	flooded string
 	// unclassified has the worst figures, or is nil if no node has reported any.
 	unclassified *v1alpha1.Unclassified
 
@@ -110,13 +112,18 @@ func (o *observations) add(node string, reported v1alpha1.NodeLinkStatus) {
 		o.grouping++
 	}
 	if reported.Measurement.Bypassed != "" && o.bypassed == "" {
-		o.bypassed = fmt.Sprintf("On %s, %s bit/s reach the interface without passing the classifier, "+
-			"as with eBPF host routing, OVS, macvlan or flowtables.", node, reported.Measurement.Bypassed)
+		o.bypassed = fmt.Sprintf("On %s, %s bit/s reach the interface from pods that the agent cannot tell apart. "+
+			`"tailbound check" says why.`, node, reported.Measurement.Bypassed)
+	}
+	if reported.Measurement.Flood != "" && o.flooded == "" {
+		o.flooded = fmt.Sprintf("%s receives %s bit/s, which is more than its capacity, from senders that do not back off. "+
+			"Packets may then wait or be lost upstream, where it cannot tell. Limit those senders where they send.",
+			node, reported.Measurement.Flood)
 	}
 	o.unclassified = worseUnclassified(o.unclassified, reported.Unclassified)
 	for _, class := range reported.Classes {
 		if class.Tunnelled != "" && o.tunnelled[class.Name] == "" {
-			o.tunnelled[class.Name] = fmt.Sprintf("On %s, %s bit/s of it enter a tunnel that hides their class, such as WireGuard, "+
+			o.tunnelled[class.Name] = fmt.Sprintf("On %s, %s bit/s of it enter a tunnel that hides their class, such as a TUN device, "+
 				"and then share the node's own queue. Put the link on the tunnel's interface instead.", node, class.Tunnelled)
 		}
 		if class.Observed != nil {
@@ -159,6 +166,8 @@ func (o *observations) warningFor(class linkplan.ClassOutcome, anyExceeds bool) 
 	tunnelled := o.tunnelled[figures.Name]
 
 	switch warning := figures.Doubt; {
+	case o.flooded != "" && class.Evidence.HasObjective:
+		return linkplan.NewWarning(v1alpha1.ReasonFlooded, o.flooded)
 	case class.Evidence.Miss != "":
 		unexplained := class.Evidence.Judge().Reason == v1alpha1.ReasonMissed && warning == nil && !anyExceeds
 		if unexplained && isDeclared {

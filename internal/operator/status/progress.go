@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/kube/convert"
 	"github.com/tailbound/tailbound/internal/operator/linkplan"
 )
 
@@ -24,6 +26,8 @@ type progress struct {
 	failed              []failure
 	// silent had the current plan when they were last heard from.
 	silent []string
+	// outdated are behind because their agents lack one of the features.
+	outdated, features []string
 
 	// pending counts the nodes that the rollout has not reached.
 	pending int
@@ -44,7 +48,7 @@ type failure struct {
 func progressOf(edit linkplan.Edit, nodes []Node) progress {
 	p := progress{selected: int32(len(nodes)), skippedPods: map[string]int32{}}
 	for _, node := range nodes {
-		p.add(node, edit)
+		p.add(node, edit.For(node.Capacity))
 	}
 	if i := slices.IndexFunc(nodes, func(n Node) bool { return n.FellSilent }); i >= 0 && p.pending > 0 {
 		p.halted = true
@@ -83,9 +87,17 @@ func (p *progress) add(node Node, edit linkplan.Edit) {
 	}
 
 	p.behind = append(p.behind, node.Name)
-	if node.Pending {
+	switch {
+	case node.Outdated:
+		p.outdated = append(p.outdated, node.Name)
+	case node.PlanErr != nil:
+		p.failed = append(p.failed, failure{
+			node: node.Name, reason: convert.ReasonOf(node.PlanErr), stalled: true,
+			message: fmt.Sprintf("the link cannot be planned for its capacity of %s: %s", node.Capacity, node.PlanErr),
+		})
+	case node.Pending:
 		p.pending++
-	} else {
+	default:
 		p.awaited = cmp.Or(p.awaited, node.Name)
 	}
 	if !isProgrammed || !hasEdit {
@@ -118,6 +130,11 @@ func (p *progress) obstacle() (reason, message string) {
 		first := p.failed[0]
 		return first.reason, fmt.Sprintf("%d of %d nodes could not program the link.%s %s: %s",
 			len(p.failed), p.selected, stopped, first.node, first.message)
+	case len(p.outdated) > 0 && len(p.outdated) == len(p.behind):
+		const named = 5
+		return v1alpha1.ReasonAgentTooOld, fmt.Sprintf(
+			"%d of %d nodes wait for a running agent that understands %s, and keep any last plan: %s. Upgrade their agents.",
+			len(p.outdated), p.selected, strings.Join(p.features, " and "), strings.Join(p.outdated[:min(named, len(p.outdated))], ", "))
 	case len(p.behind) > 0:
 		return v1alpha1.ReasonAwaitingNodes, fmt.Sprintf(
 			"%d of %d nodes have yet to program the link, such as %s. If this lasts, check that its agent is running.",

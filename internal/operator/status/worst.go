@@ -15,12 +15,20 @@ func worstOf(plans []*linkplan.Outcome) linkplan.Outcome {
 	worst := *slices.MaxFunc(plans, func(a, b *linkplan.Outcome) int { return cmp.Compare(a.Required, b.Required) })
 	worst.Classes = slices.Clone(worst.Classes)
 	for _, plan := range plans {
+		if plan.Capacity() != worst.Capacity() {
+			worst.Load = max(worst.Load, plan.Load)
+		}
 		worst.Independence = cmp.Or(worst.Independence, plan.Independence)
 		for i := range plan.Classes {
 			worst.Classes[i] = worseClass(worst.Classes[i], plan.Classes[i])
 		}
 	}
 	return worst
+}
+
+// compareStrain orders plans by the share of their capacity that they need.
+func compareStrain(a, b *linkplan.Outcome) int {
+	return cmp.Compare(float64(a.Required)/bitsOf(a.Capacity()), float64(b.Required)/bitsOf(b.Capacity()))
 }
 
 // worseClass merges one class's results on two nodes.
@@ -38,6 +46,12 @@ func worseClass(a, b linkplan.ClassOutcome) linkplan.ClassOutcome {
 	}
 	worse.Figures.Delay = worseDelay(a.Figures.Delay, b.Figures.Delay)
 	worse.Figures.Backlog = worseBacklog(a.Figures.Backlog, b.Figures.Backlog)
+	if other := b.Figures.Advertised; other != nil && a.Figures.Advertised != nil {
+		worse.Figures.Advertised = a.Figures.Advertised
+		if other.Count < a.Figures.Advertised.Count {
+			worse.Figures.Advertised = other
+		}
+	}
 	worse.Figures.BurstGroup = cmp.Or(a.Figures.BurstGroup, b.Figures.BurstGroup)
 	worse.Figures.Doubt = cmp.Or(a.Figures.Doubt, b.Figures.Doubt)
 	if hasWarning(b.Figures, v1alpha1.ReasonExceedsDeclared) {
@@ -113,6 +127,7 @@ func worseObserved(a, b *v1alpha1.Observed) *v1alpha1.Observed {
 	worse = worse.DeepCopy()
 	worse.Rate = rate
 	worse.Dropped = max(a.Dropped, b.Dropped)
+	worse.Delay = larger(cmp.Or(a.Delay, b.Delay), cmp.Or(b.Delay, a.Delay), v1alpha1.Duration.Parse)
 	return worse
 }
 

@@ -83,7 +83,7 @@ func (s *Store) LinksCarrying(ctx context.Context, class string) ([]*v1alpha1.Sh
 	return s.Links(ctx, client.MatchingFields{classNameIndex: class})
 }
 
-// NodeLinks returns those of one link. They are the cache's own, and must not be changed.
+// NodeLinks returns those of one link. They are the cache's own, and must not be changed. Their models are packed.
 func (s *Store) NodeLinks(ctx context.Context, link string) ([]*v1alpha1.NodeLink, error) {
 	var list v1alpha1.NodeLinkList
 	if err := s.List(ctx, &list, client.MatchingFields{v1alpha1.NodeLinkLinkField: link}, client.UnsafeDisableDeepCopy); err != nil {

@@ -46,7 +46,7 @@ func cleanupPod(owner *corev1.Pod, node string) *corev1.Pod {
 					ReadOnlyRootFilesystem:   new(true),
 					Capabilities: &corev1.Capabilities{
 						Drop: []corev1.Capability{"ALL"},
-						Add:  []corev1.Capability{"NET_ADMIN"},
+						Add:  []corev1.Capability{"NET_ADMIN", "BPF"},
 					},
 				},
 			}},

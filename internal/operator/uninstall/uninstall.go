@@ -14,6 +14,8 @@ import (
 	"golang.org/x/sync/errgroup"
 	corev1 "k8s.io/api/core/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/tailbound/tailbound/internal/operator/advertise"
 )
 
 // +kubebuilder:rbac:groups="",resources=nodes,verbs=list
@@ -70,6 +72,9 @@ func cleanNodes(ctx context.Context, api client.Client, owner *corev1.Pod, nodes
 	for _, node := range nodes {
 		cleanups.Go(func() error {
 			cleanErr := cleanNode(ctx, api, owner, node.Name)
+			if err := advertise.Set(ctx, api, &node, nil); err != nil {
+				cleanErr = err // which makes it a failure, even on a node that is down
+			}
 			mu.Lock()
 			defer mu.Unlock()
 			var outcome string

@@ -111,6 +111,15 @@ func (n Network) Flow(from *lab.Host, to netip.Addr) *lab.Flow {
 	return flow
 }
 
+// Download is Flow, for one that a host receives from a server.
+func (n Network) Download(into, server *lab.Host, at netip.Addr) *lab.Flow {
+	n.tb.Helper()
+	flow, err := lab.StartDownload(into, server, at)
+	Must(n.tb, err)
+	n.tb.Cleanup(func() { Must(n.tb, flow.Stop()) })
+	return flow
+}
+
 // Send plays a stream to its end.
 func (n Network) Send(stream lab.Stream, schedule []lab.Send) lab.Packets {
 	n.tb.Helper()

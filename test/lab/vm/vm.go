@@ -55,9 +55,10 @@ func Boot(c Config) (*Machine, error) {
 		return nil, err
 	}
 
-	// The options after the console's only save time under emulation.
+	// The options after the console's only save time under emulation. "mitigations=off" is not among
+	// them, because it would also relax the checks on eBPF programs.
 	commandLine := fmt.Sprintf("NUMBER=%d UPLINK=%s net.ifnames=0 console=ttyS0 quiet "+
-		"mitigations=off norandmaps init_on_alloc=0 audit=0 nowatchdog tsc=reliable", c.Number, c.Uplink)
+		"nopti nospectre_v2 norandmaps init_on_alloc=0 audit=0 nowatchdog tsc=reliable", c.Number, c.Uplink)
 	args := []string{
 		"-accel", "tcg", "-smp", "1", "-m", "2304", "-nodefaults", "-display", "none", "-serial", "stdio",
 		"-kernel", kernel + "/vmlinuz", "-initrd", kernel + "/initrd", "-append", commandLine,

@@ -46,6 +46,7 @@ groups:
       max by (link) (tailbound_link_required_capacity_bytes_per_second)
         / max by (link) (tailbound_link_capacity_bytes_per_second) > 0.9
       and on (link) tailbound_link_info{mode!="Plan"}
+      unless on (link) tailbound_link_condition{condition="Advertised"}
     for: 1h
     labels: {severity: info}
     annotations:
@@ -94,7 +95,7 @@ groups:
     for: 15m
     labels: {severity: warning}
     annotations:
-      summary: "Traffic reaches {{ $labels.link }} without passing the classifier. Check the CNI's datapath."
+      summary: "Traffic reaches {{ $labels.link }} from pods that cannot be told apart. Run tailbound check."
 
   - alert: TailboundRepeatedDrift
     expr: sum by (instance) (increase(tailbound_drift_repairs_total[30m])) > 3

@@ -45,6 +45,13 @@ rules:
 - apiGroups:
   - tailbound.dev
   resources:
+  - nodereports
+  verbs:
+  - list
+  - watch
+- apiGroups:
+  - tailbound.dev
+  resources:
   - sharedlinks
   - trafficclasses
   - trafficpaths
