@@ -10,7 +10,7 @@ IMAGE ?= registry.example.com/tailbound:dev
 ARCHES ?= amd64 arm64
 SYSTEMS ?= linux darwin windows
 KERNEL ?= 6.1
-PACKAGES ?= ./internal/datapath/...
+PACKAGES ?= ./internal/datapath/... ./test/paths
 
 .PHONY: build install dist image release check-release tools demo test test-quick test-cluster test-kernel race chaos validate hindsight fuzz bench measure lint generate check-generated clean FORCE
 
@@ -57,7 +57,7 @@ test: build tools $(TEST_TOOLS) bin/tailbound-first-release
 
 ## test-quick: the tests that need no root, control plane or browser, and leave out the long simulations
 test-quick:
-	go test -short $$(go list ./... | grep -v -e /test/e2e -e /datapath/)
+	go test -short $$(go list ./... | grep -v -e /test/e2e -e /test/paths -e /datapath/)
 
 ## test-cluster: the image on clusters with two emulated nodes; ONLY=REGEXP picks some tests
 test-cluster: build tools $(CLUSTER_TOOLS) bin/helm bin/tailbound-first-release
@@ -69,7 +69,7 @@ test-cluster: build tools $(CLUSTER_TOOLS) bin/helm bin/tailbound-first-release
 test-kernel: build tools
 	hack/guest-image $(KERNEL)
 	go build -o bin/in-guest ./hack/in-guest
-	go test -p 1 -count 1 -timeout 3h -run "$${ONLY:-.}" -exec '$(CURDIR)/bin/in-guest -checkout $(CURDIR) -kernel $(KERNEL)' $(PACKAGES)
+	go test -tags grpcnotrace,guest -p 1 -count 1 -timeout 3h -run "$${ONLY:-.}" -exec '$(CURDIR)/bin/in-guest -checkout $(CURDIR) -kernel $(KERNEL)' $(PACKAGES)
 
 ## race: all tests under the race detector, which needs a C compiler
 race: build tools $(TEST_TOOLS) bin/tailbound-first-release
@@ -97,15 +97,18 @@ fuzz:
 bench measure: build tools $(TEST_TOOLS)
 	case Sizing in *$${ONLY}*) go test -v -run '^TestSizing' ./internal/cli ;; esac
 	go test -timeout 1h -run '^$$' -bench "$${ONLY:-.}" ./internal/model/planner
+	go test -timeout 1h -run '^$$' -bench "$${ONLY:-.}" -benchtime 1x ./test/paths
 	go test -timeout 4h -run '^$$' -bench "$${ONLY:-.}" -benchtime 1x ./test/e2e -plot "$(CURDIR)/docs/design/alternatives.png"
+	case FQCodel in *$${ONLY}*) $(MAKE) test-kernel KERNEL=6.12 PACKAGES='./test/e2e -v -bench FQCodel -benchtime 1x' ONLY=^Benchmark ;; esac
 
 ## lint: go vet and golangci-lint
 lint: bin/golangci-lint
-	go vet -tags grpcnotrace,cluster ./...
+	go vet -tags grpcnotrace,cluster,guest ./...
 	bin/golangci-lint run ./...
 
-## generate: deep copies, CRDs, RBAC, the chart's copy of them, and the API reference
+## generate: eBPF objects, deep copies, CRDs, RBAC, the chart's copy of them, and the API reference
 generate: bin/controller-gen
+	go generate ./internal/datapath/... ./test/lab
 	bin/controller-gen object crd:allowDangerousTypes=true paths=./api/... output:crd:dir=config/crd
 	bin/controller-gen rbac:roleName=tailbound-manager,fileName=manager_role.yaml paths='./controllers/sharedlink;./internal/operator/store;./internal/cli/manager;./internal/daemon' output:rbac:dir=config/rbac
 	bin/controller-gen rbac:roleName=tailbound-agent,fileName=agent_role.yaml paths='./controllers/nodelink;./controllers/nodereport;./internal/daemon' output:rbac:dir=config/rbac
@@ -115,7 +118,7 @@ generate: bin/controller-gen
 
 ## check-generated: fail if generate or go mod tidy would change anything
 check-generated:
-	hack/unchanged-by "$(MAKE) --no-print-directory generate" api config charts docs
+	hack/unchanged-by "$(MAKE) --no-print-directory generate" api config charts docs internal test
 	go mod tidy -diff
 
 clean:

@@ -61,6 +61,8 @@ func TestHelmFromTheFirstRelease(t *testing.T) {
 func (c *cluster) checkUninstallWithANodeDown(commands string) {
 	c.Helper()
 	up, down := c.nodes[0], c.nodes[1]
+	// An agent that woke with its node could read of the deletions first, and clean up by itself.
+	down.run("killall -STOP tailbound-agent")
 	labtest.Must(c, down.Freeze())
 	printed := c.run(commands)
 	c.Log(printed)

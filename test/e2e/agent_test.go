@@ -37,8 +37,7 @@ func (n *node) kernelState() string {
 	return strings.Join(names, " ")
 }
 
-// An observed link's meter has a table of its own, named for eth0 in hexadecimal.
-const untouched, shaped, observed = "noqueue cni", "htb cni tailbound", "noqueue cni tailbound tailbound_meter_65746830"
+const untouched, shaped, observed = "noqueue cni", "htb cni tailbound", "noqueue cni tailbound"
 
 func (n *node) awaitKernel(want string) {
 	n.tb.Helper()
@@ -71,7 +70,7 @@ func TestNothingIsWrittenWhenNothingChanged(t *testing.T) {
 	n.startManager()
 	n.kubectl("label", "node", nodeName, "unrelated=label")
 	time.Sleep(6 * time.Second) // past the agent's recheck
-	labtest.Must(t, expect("the agent changing the kernel", strings.Contains(n.agent.Log(), "Changed"), false))
+	labtest.Must(t, expect("the agent changing the queues or the rules", strings.Contains(n.agent.Log(), "Changed"), false))
 
 	n.awaitLanding(lab.Stream{From: n.app("backup"), To: n.Peer.V4}, "backup")
 	labtest.Must(t, expect("the number of API writes", n.writes(), before))
@@ -231,7 +230,11 @@ func TestTheNodeIsLeftAsItWas(t *testing.T) {
 
 	n.enforce("capacity: 1G")
 	labtest.Must(t, n.agent.Stop(syscall.SIGTERM))
-	for _, want := range []string{"Removed the queues of eth0\nRemoved nftables table inet tailbound\n", "There was nothing to remove\n"} {
+	removed := "Removed the queues of eth0\nRemoved nftables table inet tailbound\n"
+	if lab.RealRoot() == nil {
+		removed += "Removed the meter of eth0\nRemoved the meter of vxlan0\n"
+	}
+	for _, want := range []string{removed, "There was nothing to remove\n"} {
 		var output strings.Builder
 		cleanup := tailbound("cleanup")
 		cleanup.Stdout = &output

@@ -25,7 +25,7 @@ func (n *node) agreement() error {
 	var nodeLinks v1alpha1.NodeLinkList
 	var pods corev1.PodList
 	ctx := n.tb.Context()
-	if err := errors.Join(n.Client.Get(ctx, client.ObjectKey{Name: uplink}, &link), n.Client.List(ctx, &nodeLinks), n.Client.List(ctx, &pods)); err != nil || len(nodeLinks.Items) != 1 {
+	if err := errors.Join(n.Client.Get(ctx, client.ObjectKey{Name: uplink}, &link), n.Client.List(ctx, &nodeLinks, client.MatchingFields{v1alpha1.NodeLinkLinkField: uplink}), n.Client.List(ctx, &pods)); err != nil || len(nodeLinks.Items) != 1 {
 		return errors.Join(err, expect("the number of NodeLinks", len(nodeLinks.Items), 1))
 	}
 	nodeLink := nodeLinks.Items[0]
@@ -87,7 +87,7 @@ func (n *node) queuesMatch(nodeLink v1alpha1.NodeLink) error {
 func (n *node) addressesIn(class string) (found []netip.Addr, err error) {
 	err = n.Node.Do(func() error {
 		table := &nftables.Table{Name: "tailbound", Family: nftables.TableFamilyINet}
-		elements, err := new(nftables.Conn).GetSetElements(&nftables.Set{Table: table, Name: "match0_1_classes4"})
+		elements, err := new(nftables.Conn).GetSetElements(&nftables.Set{Table: table, Name: "match0_0_classes4"})
 		for _, element := range elements {
 			if bytes.Contains(element.Val, fmt.Appendf(nil, "match0_%x\x00", uint16(idOf(class)))) {
 				found = append(found, netip.AddrFrom4([4]byte(element.Key)))

@@ -5,6 +5,8 @@ import (
 	"flag"
 	"fmt"
 	"math"
+	"regexp"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -14,6 +16,7 @@ import (
 	"gonum.org/v1/plot/plotutil"
 	"gonum.org/v1/plot/vg"
 
+	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/kube/convert"
 	"github.com/tailbound/tailbound/internal/model/traffic"
 	"github.com/tailbound/tailbound/internal/model/units"
@@ -33,18 +36,63 @@ const (
 type contest struct {
 	schedule []lab.Send
 	class    string
-	capacity units.Rate
+	// These are the class's objective.
+	delay       time.Duration
+	probability float64
+	capacity    units.Rate
 }
 
-// An outcome is how one alternative did. Left is the share that bulk got of what the class left.
+const contestClasses = "classes: [{name: api}, {name: backup}]"
+
+// newContest is for a record, on the least link that tailbound admits it to.
+func newContest(tb testing.TB, record traffic.Record, delay time.Duration, probability float64) contest {
+	table, err := traffic.Calibrate(record, probability)
+	model, encodeErr := json.Marshal(convert.Empirical(table))
+	labtest.Must(tb, err, encodeErr)
+	c := contest{schedule: lab.Packetise(record), delay: delay, probability: probability, class: class("api", podsOf("api")+
+		fmt.Sprintf("traffic: [{empirical: %s}], objective: {delay: %v, probability: %v}", model, delay, probability))}
+
+	plan := tailbound("plan", "-f", "-", "-o", "json")
+	plan.Stdin = strings.NewReader(strings.Join([]string{c.class, bulk("backup"), link(uplink, "capacity: 1G, "+contestClasses)}, "\n---\n"))
+	printed, err := output(plan)
+	labtest.Must(tb, err)
+	c.capacity = rateOf(tb, v1alpha1.Rate(regexp.MustCompile(`"requiredCapacity": "(\w+)"`).FindStringSubmatch(printed)[1]))
+	tb.Logf("the class's mean is %s, and the link has %s", table.Mean.Text(), c.capacity.Text())
+	return c
+}
+
+// An outcome is how one alternative did. Left is the share that bulk got of what the class left,
+// and late the share of the class's bytes that missed.
 type outcome struct {
-	name    string
-	packets lab.Packets
-	bulk    units.Rate
-	left    float64
+	name       string
+	packets    lab.Packets
+	bulk       units.Rate
+	left, late float64
 }
 
-func (o outcome) met() bool { return o.packets.ShareOver(rivalDelay) <= rivalProbability }
+func (c contest) isMet(o outcome) bool { return o.late <= c.probability }
+
+func (o outcome) report(b *testing.B) {
+	b.ReportMetric(milliseconds(o.packets.Delivered().DelayExceededBy(rivalProbability)), "ms-p99.9")
+	b.ReportMetric(100*o.late, "%-late-or-lost")
+	b.ReportMetric(float64(o.bulk/mega), "Mbit/s-bulk")
+	b.ReportMetric(100*o.left, "%-of-what-is-left")
+}
+
+// play sends the trace beside greedy flows.
+func (c contest) play(n labtest.Network, stream lab.Stream, flows ...*lab.Flow) outcome {
+	stream.Timeout = time.Second
+	length, wait := c.schedule[len(c.schedule)-1].At, n.Start(stream, c.schedule)
+	start, bulk := time.Now(), units.Rate(0)
+	for _, rate := range rates(length, flows...) {
+		bulk += rate
+	}
+	o := outcome{packets: wait(), bulk: bulk}
+	o.late = o.packets.ShareOver(c.delay)
+	sent := o.packets.Between(start, start.Add(length)).Delivered().Bytes().Per(units.Seconds(length.Seconds()))
+	o.left = float64(bulk / (c.capacity - sent))
+	return o
+}
 
 // run has a set-up shape the link, and give back the pod that sends bulk traffic.
 func (c contest) run(b *testing.B, name string, setUp func(n *node, api *lab.Host) *lab.Host) (o outcome) {
@@ -54,15 +102,9 @@ func (c contest) run(b *testing.B, name string, setUp func(n *node, api *lab.Hos
 		api := n.app("api")
 		flow := n.Flow(setUp(n, api), n.Peer.V4)
 		time.Sleep(2 * time.Second)
-		length, wait := c.schedule[len(c.schedule)-1].At, n.Start(lab.Stream{From: api, To: n.Peer.V4, Timeout: time.Second}, c.schedule)
-		start, bulk := time.Now(), rates(length, flow)[0]
-		o = outcome{name: name, packets: wait(), bulk: bulk}
-		sent := o.packets.Between(start, start.Add(length)).Delivered().Bytes().Per(units.Seconds(length.Seconds()))
-		o.left = float64(bulk / (c.capacity - sent))
-		b.ReportMetric(milliseconds(o.packets.Delivered().DelayExceededBy(rivalProbability)), "ms-p99.9")
-		b.ReportMetric(100*o.packets.ShareOver(rivalDelay), "%-late-or-lost")
-		b.ReportMetric(float64(bulk/mega), "Mbit/s-bulk")
-		b.ReportMetric(100*o.left, "%-of-what-is-left")
+		o = c.play(n.Network, lab.Stream{From: api, To: n.Peer.V4}, flow)
+		o.name = name
+		o.report(b)
 	})
 	return o
 }
@@ -82,7 +124,7 @@ func (c contest) capped(b *testing.B) (best outcome) {
 			return n.addByCNI("backup", "ptp", fmt.Sprintf(`"ipam": {"type": "host-local", "subnet": "10.88.0.0/24", "routes": [{"dst": "0.0.0.0/0"}], "dataDir": %q}`, n.tb.TempDir()),
 				fmt.Sprintf(`bandwidth "egressRate": %.0f, "egressBurst": %.0f`, limit.Bits(), 8*4*lab.FullFrame))
 		})
-		if o.met() {
+		if c.isMet(o) {
 			low, best = limit, o
 		} else {
 			high = limit
@@ -105,23 +147,8 @@ filter add dev eth0 parent 1: protocol ip u32 match ip src %[4]s flowid 1:10
 	}
 }
 
-// BenchmarkAlternatives plays Bellcore's trace on the least link that tailbound admits it to.
 func BenchmarkAlternatives(b *testing.B) {
-	record := realTrace(b, "bellcore", 25*time.Second)
-	table, err := traffic.Calibrate(record, rivalProbability)
-	model, encodeErr := json.Marshal(convert.Empirical(table))
-	labtest.Must(b, err, encodeErr)
-	c := contest{schedule: lab.Packetise(record), class: class("api", podsOf("api")+fmt.Sprintf("traffic: [{empirical: %s}], objective: {delay: %v, probability: %v}", model, rivalDelay, rivalProbability))}
-	const classes = "classes: [{name: api}, {name: backup}]"
-	b.Run("sizing", func(b *testing.B) {
-		cluster := newCluster(b)
-		cluster.startManager()
-		cluster.apply(c.class, bulk("backup"), link(uplink, "capacity: 1G, "+classes))
-		c.capacity = rateOf(b, cluster.awaitLink(uplink, "Ready=True/Planned").Status.RequiredCapacity)
-		b.ReportMetric(float64(c.capacity/mega), "Mbit/s-link")
-		b.ReportMetric(float64(table.Mean/mega), "Mbit/s-class")
-	})
-
+	c := newContest(b, realTrace(b, "bellcore", 25*time.Second), rivalDelay, rivalProbability)
 	outcomes := []outcome{
 		c.run(b, "one queue", func(n *node, _ *lab.Host) *lab.Host {
 			c.plainLink(n)
@@ -132,7 +159,7 @@ func BenchmarkAlternatives(b *testing.B) {
 		c.run(b, "HTB, bulk sure of 5%", c.byHand(0.05)),
 		c.run(b, "tailbound", func(n *node, _ *lab.Host) *lab.Host {
 			backup := n.app("backup")
-			n.enforce(fmt.Sprintf("capacity: %.0f, %s", c.capacity.Bits(), classes), c.class, bulk("backup"))
+			n.enforce(fmt.Sprintf("capacity: %.0f, %s", c.capacity.Bits(), contestClasses), c.class, bulk("backup"))
 			return backup
 		}),
 	}

@@ -91,6 +91,34 @@ var faults = []fault{
 		labtest.Must(c.tb, c.Node.Change(lab.Uplink, netlink.LinkDel))
 		c.repairs[theInterface] = func() { labtest.Must(c.tb, c.AddUplink(), c.RoutePods()) }
 	}, endsShaping},
+	{"delete the detour", func(c *chaos) { c.breakDetours(netlink.LinkDel) }, 0},
+	{"take the detour down", func(c *chaos) { c.breakDetours(netlink.LinkSetDown) }, 0},
+	{"kill the agent as the ingress link goes", func(c *chaos) {
+		c.killMidway(func() { c.kubectl("delete", "sharedlink", downlink, "--ignore-not-found") })
+	}, needsAPI | killsDaemon},
+	{"kill the agent as the ingress link comes", func(c *chaos) {
+		c.kubectl("delete", "sharedlink", downlink, "--ignore-not-found")
+		time.Sleep(settle)
+		c.killMidway(func() { c.apply(chaosDownlink) })
+	}, needsAPI | killsDaemon},
+}
+
+// chaosDownlink carries the flows' acknowledgements, so they stop if it loses inbound traffic.
+var chaosDownlink = receiving("capacity: 1G, interface: eth0, trustCapacity: true")
+
+func (c *chaos) breakDetours(fault func(netlink.Link) error) {
+	for _, detour := range c.detours() {
+		_ = c.Node.Do(func() error { return fault(detour) }) // the agent may have just removed it
+	}
+}
+
+func (c *chaos) killMidway(cause func()) {
+	c.repair("the manager")
+	if c.repairs["the agent"] == nil {
+		c.killAgentAtStep(c.IntN(4), cause)
+		c.repairs["the agent"] = c.startAgent
+	}
+	c.repairs["the ingress link"] = func() { c.apply(chaosDownlink) }
 }
 
 func (c *chaos) kill(d *lab.Daemon, name string, start func()) {
@@ -146,7 +174,7 @@ func (c *chaos) playRound(hand []fault) {
 		f.inject(c)
 		time.Sleep(time.Duration(c.IntN(1000)) * time.Millisecond)
 	}
-	for _, missing := range []string{theInterface, apiServer, "the link", "the manager", "the class", "the agent"} {
+	for _, missing := range []string{theInterface, apiServer, "the link", "the ingress link", "the manager", "the class", "the agent"} {
 		c.repair(missing)
 	}
 	c.recover()
@@ -169,6 +197,11 @@ func (c *chaos) recover() {
 	const severalPackets = 300_000
 
 	labtest.Within(c.tb, 90*time.Second, c.agreement) // clients back off from a dead server for up to a minute
+	c.awaitLink(downlink, "Ready=True/Programmed")
+	labtest.Eventually(c.tb, func() error {
+		detours := c.detours()
+		return expect("there being one detour, which is up", len(detours) == 1 && detours[0].Attrs().OperState == netlink.OperUp, true)
+	})
 	for _, flow := range c.flows {
 		before := flow.Received()
 		labtest.Must(c.tb, flow.Prolong(10*time.Minute))
@@ -207,7 +240,7 @@ func TestChaos(t *testing.T) {
 	labtest.Must(t, c.RoutePods(), c.manager.Stop(syscall.SIGKILL))
 	c.startWatchedManager()
 	senders := []*lab.Host{c.app("api"), c.app("capped")}
-	c.apply(measured("api", 100*time.Millisecond), bulk("capped"), bulk("churn"))
+	c.apply(measured("api", 100*time.Millisecond), bulk("capped"), bulk("churn"), chaosDownlink)
 	c.setLink(usualChaosLink)
 	c.recover()
 	for _, pod := range senders {

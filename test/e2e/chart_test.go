@@ -70,6 +70,22 @@ func TestTheUninstallJobLeavesANodeThatIsDownWhateverTheManagerTolerates(t *test
 	labtest.Must(t, expect("the difference in tolerations", gocmp.Diff(want, pod.Tolerations), ""))
 }
 
+func TestTheNodesCgroupsAreMountedOnlyOnRequestAndReadOnly(t *testing.T) {
+	overlay := t.TempDir()
+	config, err := filepath.Rel(overlay, absolute(t, "../../config"))
+	labtest.Must(t, err, os.WriteFile(filepath.Join(overlay, "kustomization.yaml"),
+		[]byte("{resources: ["+config+"/default], components: ["+config+"/cgroups]}"), 0o600))
+	byKustomize := daemonsIn(t, objectsIn(t, sh(t, "../../bin/kubectl", "kustomize", overlay)))["agent"].Spec
+	byHelm := daemonsIn(t, render(t, chart, "--set=agent.cgroups=true"))["agent"].Spec
+	for _, pod := range []corev1.PodSpec{byKustomize, byHelm} {
+		container := pod.Containers[0]
+		mount := container.VolumeMounts[0]
+		labtest.Must(t, expect("the mount being read-only", mount.ReadOnly, true), expect("its source", pod.Volumes[0].HostPath.Path, "/sys/fs/cgroup"),
+			expect("the flag", container.Args[len(container.Args)-1], "--cgroup-root="+mount.MountPath))
+	}
+	labtest.Must(t, expect("the volumes by default", len(daemonsIn(t, render(t, chart))["agent"].Spec.Volumes), 0))
+}
+
 func TestTheChartRendersWithoutTheValuesThatTheFirstReleaseLacked(t *testing.T) {
 	// This is what "helm upgrade --reuse-values" renders.
 	got := render(t, chart, "--set=monitoring=null,cleanupStartTimeoutSeconds=null,agent.startupProbe=null,manager.livenessProbe=null")

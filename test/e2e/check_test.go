@@ -155,13 +155,13 @@ func TestCheckFindsWhatIsInTheWay(t *testing.T) {
 		return errors.Join(expect("the exit code", code, 1), mentions(text, "NoNetAdmin"))
 	})
 
-	program, err := n.RouteByEBPF(pod)
+	program, err := n.Redirect(pod, lab.Uplink)
 	labtest.Must(t, err, n.AddPlainQueue(10*mega, 100), n.Node.Do(func() error {
 		return netlink.LinkAdd(&netlink.Tuntap{LinkAttrs: netlink.LinkAttrs{Name: "tun0"}, Mode: netlink.TUNTAP_MODE_TUN})
 	}), n.Node.Change("tun0", netlink.LinkSetUp))
 	defer program.Close()
 	n.restartAgent(lab.AgentCapabilities...)
-	n.awaitFindings(1, "InterfaceConflict OpaqueTunnel PodPrograms")
+	n.awaitFindings(1, "InterfaceConflict OpaqueTunnel")
 	text, _ := n.check()
 	t.Log("\n" + text)
 

@@ -10,7 +10,7 @@ import (
 	"github.com/google/nftables"
 	"golang.org/x/sys/unix"
 
-	"github.com/tailbound/tailbound/internal/datapath/meter"
+	"github.com/tailbound/tailbound/internal/datapath/hook"
 	"github.com/tailbound/tailbound/test/lab"
 	"github.com/tailbound/tailbound/test/lab/labtest"
 )
@@ -19,9 +19,9 @@ import (
 const oneFilter = "clsact tailbound_meter"
 
 // restartAgentWith kills the agent if it runs, and starts one that uses the hook.
-func (n *node) restartAgentWith(hook meter.Hook) {
+func (n *node) restartAgentWith(kind hook.Kind) {
 	labtest.Must(n.tb, n.agent.Stop(syscall.SIGKILL))
-	n.agent = n.run(n.Node, "agent", tailbound(append(n.ownAgentArgs(), "--meter-hook", string(hook))...))
+	n.agent = n.run(n.Node, "agent", tailbound(append(n.ownAgentArgs(), "--meter-hook", string(kind))...))
 }
 
 // hasState checks both kernelState and the uplink's ClsactState.
@@ -38,7 +38,7 @@ func (n *node) awaitState(kernel, clsact string) {
 // observeByClsact starts an agent on that hook, and waits until it observes the class api.
 func (n *node) observeByClsact() {
 	n.tb.Helper()
-	n.restartAgentWith(meter.Clsact)
+	n.restartAgentWith(hook.Clsact)
 	n.apply(measured("api", time.Second), observing(briskly+"capacity: 100M, classes: [{name: api}]"))
 	n.awaitState(observed, oneFilter)
 }
@@ -57,20 +57,20 @@ func TestObservingByClsactSurvivesAKillAndAFlush(t *testing.T) {
 		labtest.Must(t, err, expect("the priority "+when, priority, 6))
 	}
 	keepsPriority("with a meter")
-	labtest.Must(t, n.agent.Stop(syscall.SIGTERM), n.hasState("noqueue cni tailbound", "clsact"))
+	labtest.Must(t, n.agent.Stop(syscall.SIGTERM), n.hasState(observed, oneFilter))
 	keepsPriority("with a stopped agent")
 	n.observeByClsact()
 	labtest.Must(t, n.agent.Stop(syscall.SIGKILL), n.hasState(observed, oneFilter))
 	keepsPriority("with a dead agent")
 
-	n.restartAgentWith(meter.Clsact)
+	n.restartAgentWith(hook.Clsact)
 	n.keepSending(lab.Stream{From: api, To: n.Peer.V4}, 4*mega)
 	n.awaitObservedRate("api", 4*mega)
 	labtest.Must(t, n.hasState(observed, oneFilter))
 
 	labtest.Must(t, n.Node.Do(func() error {
 		conn := new(nftables.Conn)
-		conn.DelTable(&nftables.Table{Name: "tailbound_meter_65746830", Family: nftables.TableFamilyINet})
+		conn.DelTable(&nftables.Table{Name: "tailbound", Family: nftables.TableFamilyINet})
 		return conn.Flush()
 	}))
 	n.app("other") // any event makes the agent look, sooner than its timer would
@@ -103,7 +103,7 @@ func TestAMeterOnClsactLeavesNothingBehind(t *testing.T) {
 	n.observeByClsact()
 	labtest.Must(t, n.agent.Stop(syscall.SIGKILL))
 	for _, want := range []string{
-		"Removed nftables table inet tailbound\nRemoved nftables table inet tailbound_meter_65746830\nRemoved the meter of eth0\n",
+		"Removed nftables table inet tailbound\nRemoved the meter of eth0\nRemoved the meter of vxlan0\n",
 		"There was nothing to remove\n",
 	} {
 		cmd := tailbound("cleanup")
@@ -113,15 +113,17 @@ func TestAMeterOnClsactLeavesNothingBehind(t *testing.T) {
 	}
 }
 
-func TestAnAgentOnTCXRemovesALeftOverFilter(t *testing.T) {
+func TestAnAgentRemovesWhatIsLeftOnTheOtherHook(t *testing.T) {
 	labtest.Must(t, lab.NeedTCX())
 	n := newMeteredNode(t)
 	n.observeByClsact()
 	labtest.Must(t, n.agent.Stop(syscall.SIGKILL))
-	n.restartAgentWith(meter.TCX)
+	n.restartAgentWith(hook.TCX)
 	n.awaitState(observed, "")
-	labtest.Must(t, n.oneMeter(), n.agent.Stop(syscall.SIGKILL))
-	n.awaitState("noqueue cni tailbound", "")
+	labtest.Must(t, n.oneMeter())
+	n.restartAgentWith(hook.Clsact)
+	n.awaitState(observed, oneFilter)
+	labtest.Eventually(t, n.oneMeter)
 }
 
 func TestAnUnknownHookIsRefused(t *testing.T) {

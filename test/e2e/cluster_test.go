@@ -78,7 +78,7 @@ func newCluster(tb testing.TB) *cluster {
 	in, err := install()
 	labtest.Must(tb, err)
 	tb.Cleanup(func() {
-		_, err := in.Kubectl("", "delete", "tailbound,nodes,pods,events", "--all", "--all-namespaces", "--force", "--wait=false")
+		_, err := in.Kubectl("", "delete", "tailbound,nodereports,nodes,pods,events", "--all", "--all-namespaces", "--force", "--wait=false")
 		labtest.Must(tb, err)
 	})
 	return &cluster{installation: in, tb: tb, capabilities: lab.AgentCapabilities}

@@ -3,54 +3,15 @@ package e2e
 import (
 	"fmt"
 	"os/exec"
-	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/tailbound/tailbound/internal/model/units"
 	"github.com/tailbound/tailbound/test/lab"
 	"github.com/tailbound/tailbound/test/lab/labtest"
 )
-
-// BenchmarkMeterThroughput runs one flow as fast as the machine can, through the last of
-// eight classes. The agent has its meter in every other round.
-func BenchmarkMeterThroughput(b *testing.B) {
-	const rounds = 15
-
-	for _, packets := range []string{"segments", "frames"} {
-		b.Run(packets, func(b *testing.B) {
-			n := newMeteredNode(b)
-			pod := n.app("c7")
-			if packets == "frames" {
-				labtest.Must(b, pod.DisableOffloads(lab.Uplink))
-			}
-			list, classes := manyClasses(8, bulk)
-			n.enforce("capacity: 200G, "+list, classes...)
-			flow := n.Flow(pod, n.Peer.V4)
-			rateWith := func(measuring string, capabilities ...uintptr) units.Rate {
-				n.restartAgent(capabilities...)
-				n.awaitLink(uplink, "Measuring="+measuring)
-				time.Sleep(settle)
-				return rates(2*time.Second, flow)[0]
-			}
-			var ratios []float64
-			var without units.Rate
-			for range rounds {
-				without = rateWith("False/Unsupported", unix.CAP_NET_ADMIN)
-				ratios = append(ratios, float64(rateWith("True/Measuring", lab.AgentCapabilities...)/without))
-			}
-			slices.Sort(ratios)
-			b.ReportMetric(ratios[rounds/2], "median-ratio")
-			b.ReportMetric(ratios[rounds/4], "lower-quartile")
-			b.ReportMetric(ratios[rounds-1-rounds/4], "upper-quartile")
-			b.ReportMetric(without.Bits()/1e9, "Gbit/s")
-		})
-	}
-}
 
 func manyClasses(count int, named func(name string) string) (list string, classes []string) {
 	var entries []string

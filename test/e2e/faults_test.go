@@ -216,7 +216,7 @@ func TestAnInterfaceWithSeveralQueuesIsShapedAndRestored(t *testing.T) {
 		return err
 	}))
 	labtest.Eventually(t, func() error {
-		return expect("the frames having passed", n.counters(name)[hostQueue].Sent >= 40*1500, true)
+		return expect("the frames having passed", n.counters(name)[podsQueue].Sent >= 40*1500, true)
 	})
 	n.kubectl("delete", "sharedlink", uplink)
 	labtest.Eventually(t, func() error { return expect("the qdiscs", qdiscs(), before) })

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os/exec"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -24,13 +25,11 @@ import (
 // ample is traffic that covers whatever a simulated node measures, so that all share one plan.
 const ample = "traffic: [{fractional: {mean: 70M, stdDev: 70M, interval: 1ms, hurst: 0.85}}], "
 
-// change applies the uplink with a new capacity, and returns how long it was until every node had answered it.
-func (f *fleet) change(capacity v1alpha1.Rate, list string) time.Duration {
-	start := time.Now()
+// change applies the uplink with a new capacity, and waits until every node has answered it.
+func (f *fleet) change(capacity v1alpha1.Rate, list string) {
 	f.apply(enforced(uplink, fmt.Sprintf("capacity: %s, %s", capacity, list)))
 	f.awaitCapacity(capacity)
-	defer f.settle()
-	return time.Since(start)
+	f.settle()
 }
 
 func (f *fleet) awaitCapacity(capacity v1alpha1.Rate) {
@@ -155,13 +154,26 @@ func TestSteadyTrafficIsReportedEveryFifthInterval(t *testing.T) {
 	}
 }
 
-// BenchmarkFleet changes a link of eight classes, while the agents answer. It does so with
-// every node planned from its own models, with one declared plan, and with no manager at all.
+// resize applies the uplink with a new share of the speeds that the nodes report. It returns a function
+// that waits until every node has answered that.
+func (f *fleet) resize(share float64, list string) (await func()) {
+	f.apply(enforced(uplink, fmt.Sprintf("capacity: 1G, capacityFrom: {interfaceSpeed: true, share: %g}, %s", share, list)))
+	generation := get[v1alpha1.SharedLink](f.cluster, uplink).Generation
+	return func() {
+		f.await(func(n *v1alpha1.NodeLink) bool {
+			return n.Spec.LinkGeneration == generation && n.Status.ObservedGeneration == n.Generation
+		})
+	}
+}
+
+// BenchmarkFleet changes a link of eight classes on nodes of 20 sizes, while the agents answer. It does so with
+// every node planned from its own models, with a declared plan for each size, and with no manager at all.
 func BenchmarkFleet(b *testing.B) {
 	for _, size := range []int{500, 5000} {
 		b.Run(fmt.Sprint(size), func(b *testing.B) {
 			c := newFragileCluster(b)
 			f := newFleet(c, size)
+			f.report(func(node int) int64 { return 1100 + 100*int64(node%20) })
 			start := func() *lab.Daemon {
 				return c.run(nil, "manager", exec.Command("../../bin/tailbound", "manager", "--kubeconfig", c.managerKubeconfig))
 			}
@@ -173,10 +185,13 @@ func BenchmarkFleet(b *testing.B) {
 			}
 			list, classes := fleetClasses(8, "")
 			f.apply(classes...)
-			f.change("1G", list)
+			f.resize(0.9, list)()
+			f.settle()
 
-			before := usage()
-			own := f.change("1100M", list)
+			before, began := usage(), time.Now()
+			f.resize(0.95, list)()
+			own := time.Since(began)
+			f.settle()
 			b.ReportMetric((usage().CPU - before.CPU).Seconds(), "s-manager-cpu")
 			b.ReportMetric(float64(f.statusBytes()), "status-bytes")
 
@@ -193,15 +208,16 @@ func BenchmarkFleet(b *testing.B) {
 
 			labtest.Must(b, manager.Stop(syscall.SIGTERM))
 			nodeLinks, began := f.all(), time.Now()
-			f.concurrently(func(i int) error { return f.writeBare(nodeLinks[i], "1200M") })
+			f.concurrently(func(i int) error { return f.writeBare(nodeLinks[i], "4G") })
 			b.ReportMetric(time.Since(began).Seconds(), "s-bare-specs")
-			f.awaitCapacity("1200M")
+			f.awaitCapacity("4G")
 			bare := time.Since(began)
 
 			_, classes = fleetClasses(8, ample)
-			f.apply(append(classes, enforced(uplink, "capacity: 2G, "+list))...)
+			f.apply(classes...)
+			await := f.resize(0.9, list)
 			began, manager = time.Now(), start()
-			f.awaitCapacity("2G")
+			await()
 			shared := time.Since(began)
 			b.ReportMetric(float64(usage().PeakMemory)/(1<<20), "peak-MiB-declared")
 			b.ReportMetric(bare.Seconds(), "s-bare")
@@ -209,6 +225,57 @@ func BenchmarkFleet(b *testing.B) {
 			b.ReportMetric(float64(shared)/float64(bare), "x-bare-declared")
 		})
 	}
+}
+
+// BenchmarkWatches measures what a write costs the API server when each of so many agents has a watch of its own.
+func BenchmarkWatches(b *testing.B) {
+	const written, rounds = 50, 16
+
+	f := newFleet(newFragileCluster(b), written)
+	manager := f.startManager()
+	f.change("1G", "classes: []") // with classes' models, the cost of validating them would hide that of the watches
+	labtest.Must(b, manager.Stop(syscall.SIGTERM))
+	f.jobs.ShutDown()
+	watcher, err := client.NewWithWatch(f.Config, client.Options{Scheme: f.Client.Scheme()})
+	labtest.Must(b, err)
+
+	nodeLinks, watches, capacity := f.all(), 0, 2000
+	for _, agents := range []int{0, 1000, 2500, 5000} {
+		for ; watches < agents; watches++ {
+			// These nodes are not written, so their watches get no events. The version spares each a reading of all objects.
+			watch, err := watcher.Watch(b.Context(), &v1alpha1.NodeLinkList{},
+				client.MatchingFields{v1alpha1.NodeLinkNodeField: fmt.Sprint("other-", watches)},
+				&client.ListOptions{Raw: &metav1.ListOptions{ResourceVersion: f.newestVersion()}})
+			labtest.Must(b, err)
+			b.Cleanup(watch.Stop)
+		}
+		time.Sleep(2 * time.Second)
+		before := f.apiServerCPU()
+		for range rounds {
+			capacity++
+			f.concurrently(func(i int) error { return f.writeBare(nodeLinks[i], v1alpha1.Rate(fmt.Sprint(capacity, "M"))) })
+		}
+		time.Sleep(time.Second)
+		b.ReportMetric(1e3*(f.apiServerCPU()-before)/written/rounds, fmt.Sprint("ms-cpu/write-", agents))
+	}
+}
+
+func (f *fleet) newestVersion() (newest string) {
+	for _, nodeLink := range f.all() {
+		if version := nodeLink.ResourceVersion; len(version) > len(newest) || len(version) == len(newest) && version > newest {
+			newest = version
+		}
+	}
+	return newest
+}
+
+// apiServerCPU is in seconds.
+func (f *fleet) apiServerCPU() float64 {
+	_, rest, _ := strings.Cut(f.kubectl("get", "--raw", "/metrics"), "\nprocess_cpu_seconds_total ")
+	figure, _, _ := strings.Cut(rest, "\n")
+	seconds, err := strconv.ParseFloat(figure, 64)
+	labtest.Must(f.tb, err)
+	return seconds
 }
 
 // reportSteadily has each agent report as often as steady traffic makes it, at the default interval.

@@ -126,6 +126,8 @@ func (r *reader) failsWithoutNodes(check, link, label string) {
 type connection struct {
 	from             *lab.Host
 	port, sourcePort int
+	// download has the peer send on it.
+	download bool
 }
 
 // connect opens a connection, and returns its two ends and a function that closes them.
@@ -144,6 +146,9 @@ func (n *node) connect(c connection) (sender, receiver *net.TCPConn, closeBoth f
 	receiver, err := listener.AcceptTCP()
 	// Closing with a reset frees the source port at once.
 	labtest.Must(n.tb, err, sender.SetLinger(0))
+	if c.download {
+		sender, receiver = receiver, sender
+	}
 	return sender, receiver, func() {
 		sender.Close()
 		receiver.Close()

@@ -17,18 +17,19 @@ import (
 
 const controlPlaneLabel = "node-role.kubernetes.io/control-plane"
 
-// A guide is a page's blocks of commands. Every guide has the same five, in this order.
+// A guide is a page's blocks of commands. Every guide starts with the same five, in this order.
 type guide struct {
 	copy, observe, status, enforce, check string
+	more                                  []string
 }
 
-func readGuide(t *testing.T, page string) guide {
-	blocks := commandsIn(t, "guides/"+page, 5)
-	return guide{copy: blocks[0], observe: blocks[1], status: blocks[2], enforce: blocks[3], check: blocks[4]}
+func readGuide(t *testing.T, page string, more int) guide {
+	blocks := commandsIn(t, "guides/"+page, 5+more)
+	return guide{copy: blocks[0], observe: blocks[1], status: blocks[2], enforce: blocks[3], check: blocks[4], more: blocks[5:]}
 }
 
 func TestTheGuideToProtectingEtcdWorksAsWritten(t *testing.T) {
-	r, g := newReader(t), readGuide(t, "protect-etcd.md")
+	r, g := newReader(t), readGuide(t, "protect-etcd.md", 0)
 	r.kubectl("label", "node", nodeName, controlPlaneLabel+"=")
 	job := r.podIn("batch", nil, labelled("job"))
 
@@ -58,7 +59,7 @@ func TestTheGuideToProtectingEtcdWorksAsWritten(t *testing.T) {
 }
 
 func TestTheGuideToStorageRebuildsWorksAsWritten(t *testing.T) {
-	r, g := newReader(t), readGuide(t, "storage-rebuilds.md")
+	r, g := newReader(t), readGuide(t, "storage-rebuilds.md", 3)
 	r.kubectl("label", "node", nodeName, "pool=storage")
 	service := r.podIn("payments", nil, labelled("checkout"))
 	longhorn := r.podIn("longhorn-system", nil, map[string]string{"longhorn.io/component": "instance-manager"})
@@ -85,11 +86,20 @@ func TestTheGuideToStorageRebuildsWorksAsWritten(t *testing.T) {
 		r.landsByTCP(connection{from: r.Node, port: 3300}, hostQueue),
 		r.landsByTCP(connection{from: r.Node, port: 6789}, hostQueue))
 
+	r.follow(g.more[0])
+	r.reportEverySecond("storage-inbound.yaml")
+	r.follow(g.more[1])
+	stop = r.trickle(connection{from: service, download: true})
+	r.awaitVerdict("tailbound status storage-nodes-in", "WouldKeep", "services")
+	r.follow(g.more[2])
+	r.awaitVerdict("tailbound status storage-nodes-in", "Kept", "services")
+	stop()
+
 	r.failsWithoutNodes(g.check, "storage-nodes", "pool")
 }
 
 func TestTheGuideFromObserveToEnforceWorksAsWritten(t *testing.T) {
-	r, g := newReader(t), readGuide(t, "observe-to-enforce.md")
+	r, g := newReader(t), readGuide(t, "observe-to-enforce.md", 0)
 	r.kubectl("label", "node", nodeName, "pool=workers")
 	api := r.podIn("shop", map[string]string{"tier": "frontend"}, labelled("api"))
 	backup := r.podIn("backup", nil, nil)

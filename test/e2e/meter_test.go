@@ -230,15 +230,15 @@ func TestTrafficThatIsNotSeenNeverReadsAsAKeptPromise(t *testing.T) {
 	n.keepSending(lab.Stream{From: api, To: lab.PeerBySecondUplink}, mega)
 	unseen("that they send by this interface")
 
-	routing, err := n.RouteByEBPF(api)
+	stopHiding, err := n.HideSenders()
 	labtest.Must(t, err)
 	n.keepSending(lab.Stream{From: api, To: n.Peer.V4}, 2*mega)
-	unseen("without passing the classifier")
+	unseen("from pods that the agent cannot tell apart")
 
-	// IPv6 still passes netfilter, so now part of the class is seen.
+	// IPv6 keeps its class, so now part of the class is seen.
 	n.keepSending(lab.Stream{From: api, To: n.Peer.V6}, mega)
 	n.awaitLink(uplink, "ObjectivesMet=Unknown/Bypassed", "ModelValid=False/Bypassed")
-	labtest.Must(t, routing.Close())
+	labtest.Must(t, stopHiding())
 	n.awaitLink(uplink, "ObjectivesMet=True/Met")
 }
 

@@ -15,7 +15,7 @@ import (
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/datapath"
-	"github.com/tailbound/tailbound/internal/datapath/meter"
+	"github.com/tailbound/tailbound/internal/datapath/hook"
 	"github.com/tailbound/tailbound/internal/kube/convert"
 	"github.com/tailbound/tailbound/internal/model/queue"
 	"github.com/tailbound/tailbound/internal/model/traffic"
@@ -220,14 +220,14 @@ func BenchmarkTCPRamp(b *testing.B) {
 func TestAClassIsFreeWhenTheAgentStops(t *testing.T) {
 	for name, c := range map[string]struct {
 		signal syscall.Signal
-		hook   meter.Hook
+		hook   hook.Kind
 	}{
-		"SIGTERM": {syscall.SIGTERM, meter.Auto}, "SIGKILL": {syscall.SIGKILL, meter.Auto}, "SIGSTOP": {syscall.SIGSTOP, meter.Auto},
-		"SIGKILL by clsact": {syscall.SIGKILL, meter.Clsact}, // the filter stays, and only its lease ends
+		"SIGTERM": {syscall.SIGTERM, hook.Auto}, "SIGKILL": {syscall.SIGKILL, hook.Auto}, "SIGSTOP": {syscall.SIGSTOP, hook.Auto},
+		"SIGKILL by clsact": {syscall.SIGKILL, hook.Clsact}, // the filter stays, and only its lease ends
 	} {
 		t.Run(name, func(t *testing.T) {
 			n, signal := newMeteredNode(t), c.signal
-			if c.hook != meter.Auto {
+			if c.hook != hook.Auto {
 				n.restartAgentWith(c.hook)
 			}
 			api, other := n.app("api"), n.app("other")

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"maps"
 	"net/netip"
 	"os/exec"
 	"slices"
@@ -12,7 +13,6 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
-	"github.com/tailbound/tailbound/internal/datapath/classifier"
 	"github.com/tailbound/tailbound/internal/model/units"
 	"github.com/tailbound/tailbound/test/lab"
 	"github.com/tailbound/tailbound/test/lab/labtest"
@@ -59,66 +59,6 @@ func BenchmarkReaction(b *testing.B) {
 	}
 }
 
-// A sender is a pod on a node that routes for it, and does not masquerade.
-type sender struct {
-	labtest.Network
-	pod *lab.Host
-}
-
-func newSender(tb testing.TB) sender {
-	network := labtest.NewNetwork(tb)
-	labtest.Must(tb, network.RoutePods())
-	return sender{network, network.Pod()}
-}
-
-func (s sender) smallPackets(tb testing.TB) float64 {
-	perSecond, err := s.Blast(s.pod, 500*time.Millisecond)
-	labtest.Must(tb, err)
-	return perSecond
-}
-
-func (s sender) largeSegments(tb testing.TB) float64 {
-	flow := s.Flow(s.pod, s.Peer.V4)
-	time.Sleep(200 * time.Millisecond)
-	defer func() { labtest.Must(tb, flow.Stop()) }()
-	return rates(time.Second, flow)[0].Bits()
-}
-
-// reportRatios measures the senders in turn, many times, and reports the median of the first over each other.
-func reportRatios(b *testing.B, measure func(sender, testing.TB) float64, subject sender, others map[string]sender) {
-	const rounds = 21
-
-	var own []float64
-	ratios := map[string][]float64{}
-	for range rounds {
-		own = append(own, measure(subject, b))
-		for name, other := range others {
-			ratios[name] = append(ratios[name], own[len(own)-1]/measure(other, b))
-		}
-	}
-	b.ReportMetric(quantile(own, 0.5)/1e6, "M/s")
-	for name, all := range ratios {
-		b.ReportMetric(quantile(all, 0.5), "x-"+name)
-		b.Logf("beside %s, the quartiles are %.3f and %.3f", name, quantile(all, 0.25), quantile(all, 0.75))
-	}
-}
-
-func BenchmarkAddresses(b *testing.B) {
-	with := func(count int) sender {
-		s := newSender(b)
-		match := classifier.Match{Sender: classifier.Pods, Pods: []netip.Addr{s.pod.V4}}
-		for i := range count - 1 {
-			match.Pods = append(match.Pods, fakeAddress(i))
-		}
-		labtest.Must(b, s.Node.Do(func() error {
-			_, err := classifier.Apply(classifier.Rules{Links: []classifier.Link{{Interfaces: []string{lab.Uplink}, Classes: []classifier.Class{{Name: "a", ID: 0x10, Queue: 0x10, Matches: []classifier.Match{match}}}}}})
-			return err
-		}))
-		return s
-	}
-	reportRatios(b, sender.smallPackets, with(5000), map[string]sender{"ten": with(10)})
-}
-
 // tc runs a script of its commands on a node.
 func tc(tb testing.TB, node *lab.Host, script string) {
 	cmd := exec.Command(program(tb, "tc"), "-batch", "-")
@@ -129,31 +69,54 @@ func tc(tb testing.TB, node *lab.Host, script string) {
 	}))
 }
 
+// treeByHand returns tc's commands for eight classes. They go by the address at one end, and that of the pod is at a position.
+func treeByHand(device, end string, position int, pod netip.Addr) string {
+	script := "qdisc add dev DEV root handle 1: htb default 17\nclass add dev DEV parent 1: classid 1:1 htb rate 200gbit burst 25m cburst 25m quantum 72672\n"
+	for i := range 8 {
+		address := fakeAddress(i)
+		if i == position {
+			address = pod
+		}
+		script += fmt.Sprintf("class add dev DEV parent 1:1 classid 1:1%d htb rate 25gbit ceil 200gbit burst 3m cburst 25m quantum 72672\n"+
+			"filter add dev DEV parent 1: protocol ip prio 1 u32 match ip %s %s flowid 1:1%[1]d\n", i, end, address)
+	}
+	return strings.ReplaceAll(script, "DEV", device)
+}
+
 // BenchmarkThroughput sends through the first and the last of eight classes, on a link too fast to hold anything back.
 func BenchmarkThroughput(b *testing.B) {
-	for _, position := range []int{0, 7} {
-		b.Run(fmt.Sprint("class", position+1), func(b *testing.B) {
-			n := newMeteredNode(b)
-			labtest.Must(b, n.RoutePods())
-			ours, byHand, unshaped := sender{n.Network, n.app(fmt.Sprint("c", position))}, newSender(b), newSender(b)
-			script := "qdisc add dev eth0 root handle 1: htb default 17\nclass add dev eth0 parent 1: classid 1:1 htb rate 200gbit burst 25m cburst 25m quantum 72672\n"
-			for i := range 8 {
-				address := byHand.pod.V4
-				if i != position {
-					address = fakeAddress(i)
-					labtest.Must(b, n.CreatePod(b.Context(), lab.NewPod(nodeName, metav1.NamespaceDefault, fmt.Sprint("c", i), labelled(fmt.Sprint("c", i)), address)))
-				}
-				script += fmt.Sprintf("class add dev eth0 parent 1:1 classid 1:1%d htb rate 25gbit ceil 200gbit burst 3m cburst 25m quantum 72672\n"+
-					"filter add dev eth0 parent 1: protocol ip prio 1 u32 match ip src %s flowid 1:1%[1]d\n", i, address)
-			}
-			tc(b, byHand.Node, script)
-			list, classes := manyClasses(8, bulk)
-			n.enforce("capacity: 200G, "+list, classes...)
-			labtest.Eventually(b, n.agreement)
+	b.Run("routed/class1", func(b *testing.B) { compareThroughput(b, false, 0) })
+	b.Run("routed/class8", func(b *testing.B) { compareThroughput(b, false, 7) })
+	b.Run("redirected/class8", func(b *testing.B) { compareThroughput(b, true, 7) })
+}
 
-			others := map[string]sender{"htb": byHand, "unshaped": unshaped}
-			b.Run("segments", func(b *testing.B) { reportRatios(b, sender.largeSegments, ours, others) })
-			b.Run("64-bytes", func(b *testing.B) { reportRatios(b, sender.smallPackets, ours, others) })
-		})
+func compareThroughput(b *testing.B, redirected bool, position int) {
+	n := newMeteredNode(b)
+	ours := labtest.Sender{Network: n.Network, Pod: n.app(fmt.Sprint("c", position))}
+	others := map[string]labtest.Sender{}
+	for _, name := range []string{"htb", "unshaped"} {
+		network := labtest.NewNetwork(b)
+		others[name] = labtest.Sender{Network: network, Pod: network.Pod()}
 	}
+	for _, s := range append(slices.Collect(maps.Values(others)), ours) {
+		labtest.Must(b, s.RoutePods())
+		if redirected {
+			routing, err := s.Redirect(s.Pod, lab.Uplink)
+			labtest.Must(b, err)
+			b.Cleanup(func() { labtest.Must(b, routing.Close()) })
+		}
+	}
+
+	for i := range 8 {
+		if name := fmt.Sprint("c", i); i != position {
+			labtest.Must(b, n.CreatePod(b.Context(), lab.NewPod(nodeName, metav1.NamespaceDefault, name, labelled(name), fakeAddress(i))))
+		}
+	}
+	tc(b, others["htb"].Node, treeByHand(lab.Uplink, "src", position, others["htb"].Pod.V4))
+	list, classes := manyClasses(8, bulk)
+	n.enforce("capacity: 200G, "+list, classes...)
+	labtest.Eventually(b, n.agreement)
+
+	b.Run("segments", func(b *testing.B) { labtest.CompareSpeeds(b, labtest.Sender.LargeSegments, ours, others) })
+	b.Run("64-bytes", func(b *testing.B) { labtest.CompareSpeeds(b, labtest.Sender.SmallPackets, ours, others) })
 }
