@@ -73,6 +73,10 @@ func slimNode(object any) (any, error) {
 	return slim, nil
 }
 
+// rememberedLinks bounds the links whose matches are kept for sharing. A transform is not told of
+// deletions, so without a bound it would keep those of every link that there has ever been.
+const rememberedLinks = 256
+
 // nodeLinkSlimmer returns the transform for NodeLinks. An informer calls it from one goroutine at a time.
 func nodeLinkSlimmer() toolscache.TransformFunc {
 	// The nodes of a link have equal matches, whose selectors are large, so they share one copy.
@@ -86,7 +90,11 @@ func nodeLinkSlimmer() toolscache.TransformFunc {
 		nodeLink.ManagedFields = nil
 		nodeLink.Status.LastGoodSpec = nil // only the agent reads it
 		packed.Pack(nodeLink)
-		classes, last := nodeLink.Spec.Classes, lastOfLink[nodeLink.Spec.Link]
+		classes := nodeLink.Spec.Classes
+		last, known := lastOfLink[nodeLink.Spec.Link]
+		if !known && len(lastOfLink) == rememberedLinks {
+			clear(lastOfLink)
+		}
 		for i := range min(len(classes), len(last)) {
 			if reflect.DeepEqual(classes[i].Match, last[i].Match) {
 				classes[i].Match = last[i].Match
