@@ -263,9 +263,12 @@ func tripling(tb testing.TB, interval time.Duration) (isolated, plainAtFirst, pl
 	length := 11 * interval / 2
 	kept := []func() lab.Packets{n.flood(safe, 3*mega, length), n.flood(plain, 20*mega, length)}
 	n.flood(noisy, 16*mega, length)
-	time.Sleep(3 * interval / 2)
 	n.awaitLink(uplink, "ObjectivesMet=True/Met")
 
+	// The change comes in the middle of an interval. Just before the end of one, the plan would be
+	// mended before anything was late.
+	reported := n.nodeLinks(uplink)[nodeName].Status.Measurement.Time.Time
+	time.Sleep((3*interval/2 - time.Since(reported)%interval) % interval)
 	tripled := time.Now()
 	n.flood(noisy, 32*mega, 4*interval)
 	n.awaitLink(uplink, "Ready=True/Programmed", "ModelValid=False/ExceedsDeclared")
