@@ -23,6 +23,7 @@ import (
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/cli"
+	"github.com/tailbound/tailbound/internal/datapath"
 	"github.com/tailbound/tailbound/test/lab"
 	"github.com/tailbound/tailbound/test/lab/labtest"
 )
@@ -69,7 +70,7 @@ func (c *cluster) awaitFindings(code int, reasons string, args ...string) {
 func (n *node) wholeKernel() string {
 	var text strings.Builder
 	labtest.Must(n.tb, n.Node.Do(func() error {
-		links, linkErr := netlink.LinkList()
+		links, linkErr := datapath.RetryDump(netlink.LinkList)
 		for _, link := range links {
 			fmt.Fprintln(&text, link.Attrs().Name, link.Attrs().Flags&net.FlagUp, link.Attrs().TxQLen)
 		}

@@ -16,6 +16,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/tailbound/tailbound/api/v1alpha1"
+	"github.com/tailbound/tailbound/internal/datapath"
 	"github.com/tailbound/tailbound/internal/model/units"
 	"github.com/tailbound/tailbound/test/lab"
 	"github.com/tailbound/tailbound/test/lab/labtest"
@@ -36,7 +37,7 @@ func (n *node) enforceInbound(spec string, classes ...string) {
 // detours returns the ends of the node's detours that have queues.
 func (n *node) detours() (found []netlink.Link) {
 	labtest.Must(n.tb, n.Node.Do(func() (err error) {
-		found, err = netlink.LinkList()
+		found, err = datapath.RetryDump(netlink.LinkList)
 		return err
 	}))
 	return slices.DeleteFunc(found, func(link netlink.Link) bool { return !strings.HasPrefix(link.Attrs().Name, "tb-in-") })
@@ -134,7 +135,7 @@ func TestAnInterfaceHasOneLinkInEachDirection(t *testing.T) {
 	awaitRate(t, n.Download(pod, n.Peer, n.Peer.V4), 0.85*50*mega, 1.1*50*mega)
 	labtest.Must(t, n.Node.Do(tailbound("cleanup").Run), expect("the detours", len(n.detours()), 0), expect("the kernel's state", n.kernelState(), untouched))
 	labtest.Must(t, n.Node.Do(func() error {
-		links, err := netlink.LinkList()
+		links, err := datapath.RetryDump(netlink.LinkList)
 		for _, link := range links {
 			err = errors.Join(err, expect("the programs recorded on "+link.Attrs().Name, len(link.Attrs().AltNames), 0))
 		}
