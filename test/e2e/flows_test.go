@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/tailbound/tailbound/api/v1alpha1"
 	"github.com/tailbound/tailbound/internal/model/units"
 	"github.com/tailbound/tailbound/test/lab"
@@ -58,14 +60,8 @@ func lightFlow(tb testing.TB, c lightCase, capacity units.Rate, length time.Dura
 }
 
 func TestALightFlowDoesNotWaitBehindHeavyOnes(t *testing.T) {
-	for _, fullCapacity := range []units.Rate{10 * mega, 1000 * mega} {
+	for _, capacity := range []units.Rate{10 * mega, 1000 * mega} {
 		for _, c := range lightCases {
-			// On two cores, a tunnel at 1G gives from 8 to over 50 ms, which is too wide a range to
-			// assert on. The benchmark still runs it.
-			capacity := fullCapacity
-			if c.to.IsValid() {
-				capacity = min(capacity, 200*mega)
-			}
 			t.Run(fmt.Sprintf("%.0fM/%s", capacity/mega, c.name), func(t *testing.T) {
 				got := lightFlow(t, c, capacity, 4200*time.Millisecond).DelayExceededBy(0.01)
 				t.Logf("one packet in a hundred waits %v", got)
@@ -95,6 +91,34 @@ func TestAFloodOfSmallPacketsIsNotLight(t *testing.T) {
 	packets := n.Send(lab.Stream{From: dns, To: n.Peer.V4}, lab.Steady(lab.SmallFrame.Per(0.0103), lab.SmallFrame, 4*time.Second))
 	if got := packets.DelayExceededBy(0.01); got > 25*time.Millisecond {
 		t.Errorf("one packet in a hundred waits %v", got)
+	}
+}
+
+// A flow that is only a little too fast takes the longest to be found out, and its packets pile up meanwhile.
+func TestAFlowJustAboveTheLightRateIsSoonHeavy(t *testing.T) {
+	const lightRate = 20 * mega
+
+	for name, c := range map[string]struct {
+		size         units.Bytes
+		capabilities []uintptr
+	}{
+		"large packets by eBPF":     {lab.FullFrame, lab.AgentCapabilities},
+		"small packets by eBPF":     {600, lab.AgentCapabilities},
+		"large packets by nftables": {lab.FullFrame, []uintptr{unix.CAP_NET_ADMIN}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			labtest.Must(t, lab.RealRoot())
+			cluster := newCluster(t)
+			cluster.capabilities = c.capabilities
+			n := newNodeIn(cluster)
+			pod := n.app("backup")
+			n.enforce(fmt.Sprintf("capacity: 100M, classes: [{name: backup, minRate: %.0f, limit: %.0[1]f}]", lightRate.Bits()), bulk("backup"))
+			n.Start(lab.Stream{From: pod, To: n.Peer.V4, Port: 5000}, lab.Steady(1.2*lightRate, c.size, 2*time.Second))
+			packets := n.Send(lab.Stream{From: pod, To: n.Peer.V4, Port: 53}, lab.Steady(lab.SmallFrame.Per(0.0103), lab.SmallFrame, 2*time.Second))
+			if got := packets.DelayExceededBy(0.05); got > 25*time.Millisecond {
+				t.Errorf("one packet in twenty waits %v", got)
+			}
+		})
 	}
 }
 

@@ -7,7 +7,6 @@ import (
 
 	"github.com/tailbound/tailbound/internal/datapath"
 	"github.com/tailbound/tailbound/internal/datapath/classifier"
-	"github.com/tailbound/tailbound/internal/model/units"
 )
 
 // This file builds the entries of the map in c/class.h, which says what becomes of each class's packets.
@@ -56,7 +55,6 @@ func compileLight(light classifier.Light) objectLightRule {
 	return objectLightRule{
 		AllBytes:      byteLimit(limits.AllBytes),
 		LargeBytes:    byteLimit(limits.LargeBytes),
-		LargePackets:  packetLimit(limits.LargePackets),
 		FlowBytes:     byteLimit(limits.FlowBytes),
 		SenderPackets: packetLimit(limits.SenderPackets),
 		SmallFrame:    uint32(limits.SmallFrame),
@@ -69,14 +67,19 @@ func compileLight(light classifier.Light) objectLightRule {
 // costsPerSecond is how many of a limit's units of cost make a second.
 const costsPerSecond = 1024 * float64(time.Second)
 
-func byteLimit(rate units.Rate) objectLimit {
-	return objectLimit{Cost: uint64(costsPerSecond / max(float64(rate), 1)), Burst: uint64(time.Second)}
+func byteLimit(limit classifier.ByteLimit) objectLimit {
+	return compileLimit(float64(limit.Rate), float64(limit.Burst))
 }
 
 func packetLimit(limit classifier.PacketLimit) objectLimit {
-	perSecond := max(limit.PerSecond, 1)
+	return compileLimit(limit.PerSecond, limit.Burst)
+}
+
+// compileLimit takes both numbers in bytes, or both in packets.
+func compileLimit(perSecond, burst float64) objectLimit {
+	perSecond = max(perSecond, 1)
 	// One nanosecond more keeps rounding from taking a packet off the burst.
-	return objectLimit{Cost: uint64(costsPerSecond / perSecond), Burst: uint64(max(limit.Burst, 1)/perSecond*float64(time.Second)) + 1}
+	return objectLimit{Cost: uint64(costsPerSecond / perSecond), Burst: uint64(max(burst, 1)/perSecond*float64(time.Second)) + 1}
 }
 
 func compilePodPorts(node Node) map[objectPodPort]objectAddress {

@@ -81,7 +81,6 @@ type objectLightRule struct {
 	_             structs.HostLayout
 	AllBytes      objectLimit
 	LargeBytes    objectLimit
-	LargePackets  objectLimit
 	FlowBytes     objectLimit
 	SenderPackets objectLimit
 	SmallFrame    uint32
@@ -116,10 +115,9 @@ type objectPodPort struct {
 }
 
 type objectQueueState struct {
-	_               structs.HostLayout
-	AllBytesDue     uint64
-	LargeBytesDue   uint64
-	LargePacketsDue uint64
+	_             structs.HostLayout
+	AllBytesDue   uint64
+	LargeBytesDue uint64
 }
 
 type objectSender struct {

@@ -14,7 +14,7 @@ struct limit {
 
 // A light_rule says which of a queue's packets are light. flows.h applies it.
 struct light_rule {
-	struct limit all_bytes, large_bytes, large_packets, flow_bytes, sender_packets;
+	struct limit all_bytes, large_bytes, flow_bytes, sender_packets;
 	// Sizes are in bytes, of a whole frame.
 	__u32 small_frame, largest_packet, largest_frame;
 	// leaf is zero for a queue that does not keep light flows apart.

@@ -1,5 +1,5 @@
 // This file chooses among a queue's leaves. It sorts light flows from heavy ones by the same limits
-// as flows.go in package classifier, which explains them. It runs under the qdisc's lock, so its
+// as light.go in package classifier, which explains them. It runs under the qdisc's lock, so its
 // state needs no other.
 #pragma once
 
@@ -20,7 +20,7 @@ struct flow {
 };
 
 struct queue_state {
-	__u64 all_bytes_due, large_bytes_due, large_packets_due;
+	__u64 all_bytes_due, large_bytes_due;
 };
 
 struct flow flows[FLOW_SLOTS], spare_flow;
@@ -65,7 +65,7 @@ static __always_inline bool exceeds_queue(const struct class *class, __u32 size,
 	const struct light_rule *rule = &class->light;
 	struct queue_state *queue = at(queue_states, class->column);
 	if (size > rule->small_frame) {
-		if (exceeds(&rule->large_packets, &queue->large_packets_due, 1, now) || exceeds(&rule->large_bytes, &queue->large_bytes_due, size, now))
+		if (exceeds(&rule->large_bytes, &queue->large_bytes_due, size, now))
 			return true;
 	} else if (exceeds(&rule->sender_packets, at(senders_due, class->column * SENDER_SLOTS + sender), 1, now)) {
 		return true;

@@ -12,7 +12,9 @@ import (
 	"github.com/tailbound/tailbound/internal/model/units"
 )
 
-// This file applies LightLimits with nftables' rate limits, on a link with no eBPF programs.
+// This file applies LightLimits with nftables' rate limits, on a link with no eBPF programs. A limit
+// on bytes there always allows a second's worth at once. So large packets are limited by their number
+// instead. That would be too strict for small ones, whose sizes differ far more.
 
 const (
 	// heavyFor is how long a flow stays heavy after its last excess. Going back and forth
@@ -38,15 +40,14 @@ func (r *ruleset) compileFlows(name string, queue Queue) *chain {
 
 	// Every light packet passes this limit on their total rate.
 	light := r.addChain(name+"_light", nil)
-	light.add("too much light traffic", step{overBytes(limits.AllBytes)}, goTo(excess))
+	light.add("too much light traffic", step{overBytes(limits.AllBytes.Rate)}, goTo(excess))
 	light.add("enqueue", setHandle(queue.Light.ID), accept())
 
-	// Large packets share limits of their own. One from a flow that is heavy keeps it so.
+	// Large packets share a limit of their own. One from a flow that is heavy keeps it so.
 	large := r.addChain(name+"_large", nil)
 	large.add("still heavy", flowHash(), step{lookUp(heavyFlows)}, goTo(excess))
 	large.add("the MTU has outgrown the queue", mayBeFrameAbove(queue.Light.LargestFrame), goTo(excess))
-	large.add("a burst of large packets", step{overPackets(limits.LargePackets)}, goTo(excess))
-	large.add("too many large packets", step{overBytes(limits.LargeBytes)}, goTo(excess))
+	large.add("too many large packets", step{overPackets(limits.LargeBytes.inPackets(limits.LargestPacket))}, goTo(excess))
 	large.add("light", goTo(light))
 
 	c := r.addChain(name, nil)
@@ -57,7 +58,7 @@ func (r *ruleset) compileFlows(name string, queue Queue) *chain {
 	// sets.
 	prefix := fmt.Sprintf("%s_at_%.0f", name, queue.Light.Rate)
 	flows := r.dynamicSet(prefix+"_flows", nftables.TypeMark)
-	c.add("a fast flow", flowHash(), update(flows, overBytes(limits.FlowBytes)), goTo(excess))
+	c.add("a fast flow", flowHash(), update(flows, overBytes(limits.FlowBytes.Rate)), goTo(excess))
 	c.add("heavy for now", flowHash(), step{lookUp(heavyFlows)}, goTo(heavyLeaf))
 	for _, f := range families {
 		source := step{payload(expr.PayloadBaseNetworkHeader, f.source, f.keyType.Bytes)}

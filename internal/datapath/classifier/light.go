@@ -15,16 +15,26 @@ import (
 type LightLimits struct {
 	// A packet is small up to SmallFrame, and is never light above LargestPacket.
 	SmallFrame, LargestPacket units.Bytes
-	// Each limit on bytes allows a second's worth at once. AllBytes is for all light packets together.
-	AllBytes units.Rate
-	// These are for all large packets together. They leave half of the rate, so no number of bulk
+	// AllBytes is for all light packets together.
+	AllBytes ByteLimit
+	// LargeBytes is for all large packets together. It leaves half of the rate, so no number of bulk
 	// flows can crowd out small packets.
-	LargeBytes   units.Rate
-	LargePackets PacketLimit
-	// These are for the small packets of each flow, and of each sender. Only a limit on packets can
-	// stop a flood at its start.
-	FlowBytes     units.Rate
+	LargeBytes ByteLimit
+	// These are for the small packets of each flow, and of each sender.
+	FlowBytes     ByteLimit
 	SenderPackets PacketLimit
+}
+
+// A ByteLimit allows a rate, after a burst. The burst is what can pile up in the light leaf before a
+// flow is found to be heavy, so it sets how long the light flows wait.
+type ByteLimit struct {
+	Rate  units.Rate
+	Burst units.Bytes
+}
+
+// inPackets returns a limit that is at least as strict, for packets up to the given size.
+func (l ByteLimit) inPackets(size units.Bytes) PacketLimit {
+	return PacketLimit{PerSecond: float64(l.Rate) / float64(size), Burst: float64(l.Burst / size)}
 }
 
 // A PacketLimit allows so many packets a second, after a burst of so many.
@@ -45,13 +55,21 @@ func (l Light) Limits() LightLimits {
 
 	burst := l.Rate.For(burstTime)
 	largest := max(small, min(burst, kernel.LargestLightPacket))
+	largeBurst := max(burst, largest)
+	smallBurst := max(burst, minSmallBurst*small)
 	return LightLimits{
 		SmallFrame:    small,
 		LargestPacket: largest,
-		AllBytes:      l.Rate,
-		LargeBytes:    l.Rate / 2,
-		LargePackets:  PacketLimit{PerSecond: float64(l.Rate/2) / float64(small), Burst: float64(burst / largest)},
-		FlowBytes:     l.Rate / 2,
-		SenderPackets: PacketLimit{PerSecond: float64(l.Rate) / float64(typicalSmall), Burst: max(minSmallBurst, float64(burst/small))},
+		// This burst outlasts those of two fast flows and of all large packets. So they meet their own
+		// limits first, and a flow that merely sends at the same time stays light.
+		AllBytes:      byteLimit(l.Rate, largeBurst+2*smallBurst),
+		LargeBytes:    byteLimit(l.Rate/2, largeBurst),
+		FlowBytes:     byteLimit(l.Rate/2, smallBurst),
+		SenderPackets: PacketLimit{PerSecond: float64(l.Rate) / float64(typicalSmall), Burst: float64(smallBurst / small)},
 	}
+}
+
+// byteLimit cuts the burst to a second's worth, which on a slow link is only a few packets.
+func byteLimit(rate units.Rate, burst units.Bytes) ByteLimit {
+	return ByteLimit{Rate: rate, Burst: min(burst, rate.For(1))}
 }
