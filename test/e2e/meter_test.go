@@ -148,6 +148,10 @@ func TestObserveMeasuresAndTouchesNoQueue(t *testing.T) {
 }
 
 func TestClassesOfACommonQueueAreMeasuredApart(t *testing.T) {
+	// A full frame does not fit the tunnel, so it leaves as two IPv6 fragments. That adds a second set
+	// of Ethernet and IP headers, and to each a fragment header and VXLAN's headers.
+	const tunnelledFrame = lab.FullFrame + (14 + 40) + 2*(8+50)
+
 	n := newMeteredNode(t)
 	a, b := n.app("a"), n.app("b")
 	n.enforce(briskly+"capacity: 100M, discipline: FIFO, classes: [{name: a}, {name: b}]", declared("a", 5*mega, time.Second), declared("b", 10*mega, time.Second))
@@ -155,7 +159,7 @@ func TestClassesOfACommonQueueAreMeasuredApart(t *testing.T) {
 	n.keepSending(lab.Stream{From: a, To: n.Peer.V4}, 2*mega)
 	n.keepSending(lab.Stream{From: b, To: lab.PeerByTunnel6}, 6*mega)
 	n.awaitObservedRate("a", 2*mega)
-	n.awaitObservedRate("b", 6*mega)
+	n.awaitObservedRate("b", 6*mega*units.Rate(tunnelledFrame/lab.FullFrame))
 	n.enforce(briskly + "capacity: 100M, classes: [{name: a}, {name: b}]")
 	labtest.Must(t, expect("the number of queues", len(n.counters(lab.Uplink)), 4))
 }
