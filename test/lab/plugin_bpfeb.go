@@ -18,6 +18,8 @@ import (
 const (
 	pluginProgDeliver   = "deliver"
 	pluginProgPlugin    = "plugin"
+	pluginVarDiverts    = "diverts"
+	pluginVarFarEnd     = "far_end"
 	pluginVarPod4       = "pod4"
 	pluginVarPod6       = "pod6"
 	pluginVarSource4    = "source4"
@@ -82,6 +84,8 @@ type pluginMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type pluginVariableSpecs struct {
+	Diverts    *ebpf.VariableSpec `ebpf:"diverts"`
+	FarEnd     *ebpf.VariableSpec `ebpf:"far_end"`
 	Pod4       *ebpf.VariableSpec `ebpf:"pod4"`
 	Pod6       *ebpf.VariableSpec `ebpf:"pod6"`
 	Source4    *ebpf.VariableSpec `ebpf:"source4"`
@@ -120,6 +124,8 @@ func (m *pluginMaps) Close() error {
 //
 // It can be passed to loadPluginObjects or ebpf.CollectionSpec.LoadAndAssign.
 type pluginVariables struct {
+	Diverts    *ebpf.Variable `ebpf:"diverts"`
+	FarEnd     *ebpf.Variable `ebpf:"far_end"`
 	Pod4       *ebpf.Variable `ebpf:"pod4"`
 	Pod6       *ebpf.Variable `ebpf:"pod6"`
 	Source4    *ebpf.Variable `ebpf:"source4"`

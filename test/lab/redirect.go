@@ -22,13 +22,13 @@ func (n *Network) Port(pod *Host) string { return fmt.Sprint("veth", slices.Inde
 // Redirect sends a pod's packets straight from its veth to one of the node's interfaces, as eBPF
 // host routing does.
 func (n *Network) Redirect(pod *Host, to string) (io.Closer, error) {
-	return n.runPlugin(newestHook(), n.Port(pod), ebpf.AttachTCXIngress, to, false)
+	return n.runPlugin(newestHook(), n.Port(pod), ebpf.AttachTCXIngress, forwarding{to: to})
 }
 
 // RedirectMasqueraded is Redirect to the uplink, but UDP packets first get the node's address and
 // another port, as a pod's answers through a NodePort do.
 func (n *Network) RedirectMasqueraded(pod *Host) (io.Closer, error) {
-	return n.runPlugin(newestHook(), n.Port(pod), ebpf.AttachTCXIngress, Uplink, true)
+	return n.runPlugin(newestHook(), n.Port(pod), ebpf.AttachTCXIngress, forwarding{to: Uplink, translates: true})
 }
 
 // DeliverMasqueraded hands a pod the answers to what it sends from the port 7000 after RedirectMasqueraded.
@@ -61,18 +61,34 @@ func (n *Network) DivertUplink(tunnel string) (io.Closer, error) {
 			return link.AttachTCX(link.TCXOptions{Interface: l.Attrs().Index, Program: program, Attach: where, Anchor: link.Tail()})
 		}
 	}
-	return n.runPlugin(by, Uplink, ebpf.AttachTCXEgress, tunnel, false)
+	how := forwarding{to: tunnel, diverts: true}
+	if err := n.Peer.Change(tunnel, func(far netlink.Link) error {
+		copy(how.farEnd[:], far.Attrs().HardwareAddr) // WireGuard has none, and needs none
+		return nil
+	}); err != nil {
+		return nil, err
+	}
+	return n.runPlugin(by, Uplink, ebpf.AttachTCXEgress, how)
 }
 
-func (n *Network) runPlugin(by hook, on string, where ebpf.AttachType, to string, translates bool) (io.Closer, error) {
+// forwarding has the settings of the program in c/plugin.c, which explains them.
+type forwarding struct {
+	to                  string
+	translates, diverts bool
+	farEnd              [6]byte
+}
+
+func (n *Network) runPlugin(by hook, on string, where ebpf.AttachType, how forwarding) (io.Closer, error) {
 	spec, err := loadPlugin()
 	if err := errors.Join(err, RealRoot()); err != nil {
 		return nil, err
 	}
-	if err := n.Node.Change(to, func(target netlink.Link) error {
+	if err := n.Node.Change(how.to, func(target netlink.Link) error {
 		return errors.Join(
 			spec.Variables[pluginVarTarget].Set(uint32(target.Attrs().Index)),
-			spec.Variables[pluginVarTranslates].Set(translates),
+			spec.Variables[pluginVarTranslates].Set(how.translates),
+			spec.Variables[pluginVarDiverts].Set(how.diverts),
+			spec.Variables[pluginVarFarEnd].Set(how.farEnd),
 			spec.Variables[pluginVarSource4].Set(n.Node.V4.As4()),
 			spec.Variables[pluginVarSource6].Set(n.Node.V6.As16()),
 		)

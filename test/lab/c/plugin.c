@@ -1,5 +1,5 @@
 // This program stands in for those of Cilium and Calico. As theirs do, it sends a packet straight to
-// another interface with bpf_redirect_neigh, around netfilter, and ends the chain for all others.
+// another interface, around netfilter, and ends the chain for all others.
 
 #include <stdbool.h>
 
@@ -21,6 +21,9 @@ volatile const __u32 target;
 // If translates is set, UDP packets first get one of these sources, and the port after their own.
 volatile const bool translates;
 volatile const __u8 source4[4], source6[16];
+// If diverts is set, the target is a tunnel, and far_end is the Ethernet address at its other end.
+volatile const bool diverts;
+volatile const __u8 far_end[ETH_ALEN];
 
 // translate replaces the address at an offset, and adds a step to the port at another in the UDP header.
 static __always_inline void translate(struct __sk_buff *skb, __u32 at, __u32 udp, __u32 port_at, int step, void *to, __u32 size)
@@ -78,6 +81,15 @@ int plugin(struct __sk_buff *skb)
 	    bpf_skb_load_bytes(skb, ETH_HLEN + protocol_at, &protocol, sizeof(protocol)) || protocol == IPPROTO_ICMPV6)
 		return TC_ACT_OK;
 
+	// A packet that is leaving already has a route. On older kernels bpf_redirect_neigh would leak
+	// that, and the namespace could then never be deleted.
+	if (diverts) {
+		__u8 to[ETH_ALEN];
+#pragma unroll
+		for (int i = 0; i < ETH_ALEN; i++)
+			to[i] = far_end[i];
+		return bpf_skb_store_bytes(skb, 0, to, sizeof(to), 0) ? TC_ACT_SHOT : bpf_redirect(target, 0);
+	}
 	if (translates && protocol == IPPROTO_UDP) {
 		__u8 to[16] __attribute__((aligned(4)));
 #pragma unroll
